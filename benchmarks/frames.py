@@ -14,7 +14,7 @@ import survival
 
 import jaxalt
 from benchmarks.harness import options, peer_loop, race, show, standard_workload
-from jaxalt.tables.examples import example_path
+from jaxalt.tables.files.examples import example_path
 
 STRESSES = {"temp_k": "reciprocal", "volts": "power", "duty": "linear"}
 CALLS = 200

@@ -20,8 +20,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxalt.tables.files.reader import read
 from jaxalt.tables.life import life_table
-from jaxalt.tables.reader import read
 from jaxalt.tables.records import StressColumn
 
 STRESSES = [

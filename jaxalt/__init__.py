@@ -9,19 +9,18 @@ from jaxalt.errors import DataError, FitError
 if _TYPE_CHECKING:
     import jaxalt.planning as planning
     import jaxalt.plot as plot
-    from jaxalt.analysis.arrays import fit_arrays, solve
-    from jaxalt.analysis.cox import cox
-    from jaxalt.analysis.fit import Fit
-    from jaxalt.analysis.fits import Fits
-    from jaxalt.analysis.fitting import fit, fit_many
-    from jaxalt.analysis.graphical import graphical
-    from jaxalt.analysis.partitions import fit_parquet
-    from jaxalt.analysis.saving import load
-    from jaxalt.analysis.search import search
+    from jaxalt.bulk.arrays import fit_arrays, solve
+    from jaxalt.bulk.parquet import fit_parquet
+    from jaxalt.estimators.cox import cox
+    from jaxalt.estimators.graphical import graphical
+    from jaxalt.fitting import fit, fit_many, load
     from jaxalt.models.families import Distribution
-    from jaxalt.show.report import report
-    from jaxalt.tables.examples import example
-    from jaxalt.tables.reader import read
+    from jaxalt.results.fit import Fit
+    from jaxalt.results.fits import Fits
+    from jaxalt.selection.search import search
+    from jaxalt.show.report.report import report
+    from jaxalt.tables.files.examples import example
+    from jaxalt.tables.files.reader import read
 
 __all__ = [
     "DataError",
@@ -48,20 +47,20 @@ __all__ = [
 # Names are imported on first use, so that `jaxalt --help` loads neither JAX nor pandas.
 _HOMES = {
     "Distribution": "models.families",
-    "Fit": "analysis.fit",
-    "Fits": "analysis.fits",
-    "cox": "analysis.cox",
-    "example": "tables.examples",
-    "fit": "analysis.fitting",
-    "fit_arrays": "analysis.arrays",
-    "fit_many": "analysis.fitting",
-    "fit_parquet": "analysis.partitions",
-    "graphical": "analysis.graphical",
-    "load": "analysis.saving",
-    "read": "tables.reader",
-    "report": "show.report",
-    "search": "analysis.search",
-    "solve": "analysis.arrays",
+    "Fit": "results.fit",
+    "Fits": "results.fits",
+    "cox": "estimators.cox",
+    "example": "tables.files.examples",
+    "fit": "fitting",
+    "fit_arrays": "bulk.arrays",
+    "fit_many": "fitting",
+    "fit_parquet": "bulk.parquet",
+    "graphical": "estimators.graphical",
+    "load": "fitting",
+    "read": "tables.files.reader",
+    "report": "show.report.report",
+    "search": "selection.search",
+    "solve": "bulk.arrays",
 }
 _MODULES = ("planning", "plot")
 

@@ -1,6 +1,7 @@
-"""The two errors that users catch."""
+"""The two errors that users catch, and the warnings that they see."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
@@ -19,3 +20,8 @@ def unknown_name(kind: str, name: object, choices: Iterable[object]) -> DataErro
     hint = f" Did you mean {known[nearest[0]]!r}?" if nearest else ""
     listed = ", ".join(map(repr, list(known.values())[:20])) + (", …" if len(known) > 20 else "")
     return DataError(f"There is no {kind} {name!r}.{hint} Choose from: {listed or 'none'}.")
+
+
+def warn(sentences: Iterable[str], depth: int = 3) -> None:
+    for sentence in sentences:
+        warnings.warn(sentence, UserWarning, stacklevel=depth)

@@ -13,7 +13,7 @@ def example(
     name: Annotated[str | None, Argument(help="Leave it out for a list.")] = None,
 ) -> None:
     """Print an example data set as CSV."""
-    from jaxalt.tables.examples import EXAMPLES, example_path
+    from jaxalt.tables.files.examples import EXAMPLES, example_path
 
     if name is None:
         for key, each in EXAMPLES.items():

@@ -60,7 +60,7 @@ def fit(
 
     A folder of Parquet files is fitted part by part, with --by and a folder as --output.
     """
-    from jaxalt.analysis import fitting
+    from jaxalt import fitting
 
     stresses = o.pairs(stress, "--stress", "temp_c=arrhenius")
     options: Any = o.roles(time, failed, censored, count, entry) | {
@@ -82,7 +82,7 @@ def fit(
         asked = wanted(use, mission, percent, at_time, request, json, [])
         options |= {"at": asked.use, "mission": asked.mission, "p": asked.p, "t": asked.t}
         with working(device, scheduler):
-            from jaxalt.analysis.partitions import fit_parquet
+            from jaxalt.bulk.parquet import fit_parquet
 
             done = fit_parquet(
                 file, stresses, distribution, by=groups, output=output, **options, **request

@@ -113,7 +113,7 @@ def fractions(percent: list[float] | None) -> list[float] | None:
 def read_table(
     file: str, sheet: str | None, encoding: str | None, separator: str | None, decimal: str | None
 ) -> "pd.DataFrame":
-    from jaxalt.tables.reader import read
+    from jaxalt.tables.files.reader import read
 
     separator = {"\\t": "\t", "tab": "\t"}.get(separator or "", separator)
     return read(file, sheet=sheet, encoding=encoding, separator=separator, decimal=decimal)
@@ -147,8 +147,8 @@ def bound_options(
     bounds: str, confidence: float, side: str, resamples: int, seed: int, plan: list[str] | None
 ) -> Any:
     """The options of a prediction, checked before any long work."""
-    from jaxalt.analysis.request import read_request
-    from jaxalt.tables.reader import read
+    from jaxalt.prediction.bound_options import read_request
+    from jaxalt.tables.files.reader import read
 
     stated: Any = None
     if plan and len(plan) == 1 and "=" not in plan[0]:

@@ -111,7 +111,7 @@ def plan(
 
         truth: Any
         if fit is not None:
-            from jaxalt.analysis.saving import load
+            from jaxalt.fitting import load
 
             truth = load(fit)
         else:
@@ -159,7 +159,7 @@ def _simulated(truth: Any, file: str, options: dict[str, Any]) -> tuple[Result, 
     import warnings
 
     from jaxalt import planning
-    from jaxalt.analysis.sections import Section
+    from jaxalt.text import Section
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -174,9 +174,9 @@ def _result(found: Any, precision: float | None) -> tuple[Result, Any]:
     """What to show, and a table with a row for each cell that can be read as plans again."""
     import pandas as pd
 
-    from jaxalt.analysis.planning.plans import PLAN_FIGURES
-    from jaxalt.analysis.planning.results import Evaluation
-    from jaxalt.analysis.sections import Section
+    from jaxalt.plans.plans import PLAN_FIGURES
+    from jaxalt.plans.results import Evaluation
+    from jaxalt.text import Section
 
     single = isinstance(found, Evaluation)
     named = {None: found} if single else dict(zip(found, found._found, strict=True))

@@ -28,7 +28,7 @@ def predict(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Predict life from a saved fit."""
-    from jaxalt.analysis.saving import load
+    from jaxalt.fitting import load
 
     request = o.bound_options(bounds, confidence, side, resamples, seed, plan)
     asked = wanted(

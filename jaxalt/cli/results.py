@@ -11,9 +11,9 @@ from jaxalt.errors import DataError, FitError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxalt.analysis.fit import Fit
-    from jaxalt.analysis.fits import Fits
-    from jaxalt.analysis.sections import Section
+    from jaxalt.results.fit import Fit
+    from jaxalt.results.fits import Fits
+    from jaxalt.text import Section
 
 _MOST_REASONS_SHOWN = 10
 
@@ -26,7 +26,7 @@ class Result:
     fitted: bool = True
 
     def show(self, as_json: bool) -> None:
-        from jaxalt.analysis.sections import as_text
+        from jaxalt.text import as_text
 
         if as_json:
             show_json(self.record | {"warnings": self.warnings})
@@ -53,21 +53,22 @@ class Wanted:
 
     @property
     def p(self) -> list[float]:
-        from jaxalt.analysis.summary import FRACTIONS
+        from jaxalt.results.summary import FRACTIONS
 
         return self.percent or list(FRACTIONS)
 
     def of_fit(self, fit: "Fit", checked: bool) -> Result:
         import pandas as pd
 
-        from jaxalt.analysis.checking import run_checks
-        from jaxalt.analysis.summary import summarise
+        from jaxalt.checks.review import run_checks
+        from jaxalt.results.predictions import solved_of, study_of
+        from jaxalt.results.summary import summarise
 
         self._check_conditions(fit)
-        summary = summarise(fit, self.use, self.p, self.t, self.mission, self.bounds)
-        sections = [section for section in summary.sections if section.title != "Warnings"]
+        summary = summarise(solved_of(fit), self.use, self.p, self.t, self.mission, self.bounds)
+        sections = summary.sections
         record = {
-            "distribution": fit._study.specification.family.name,
+            "distribution": study_of(fit).specification.family.name,
             "parameters": summary.parameters.to_dict("index"),
             "log_likelihood": fit.log_likelihood,
             "aic": fit.aic,
@@ -76,11 +77,11 @@ class Wanted:
             "censored": fit.censored,
             "predictions": summary.predictions,
             "bounds": summary.details,
-            "notes": fit._study.table.notes,
+            "notes": study_of(fit).table.notes,
         }
         warnings = summary.warnings
         if checked:
-            checks = run_checks(fit)
+            checks = run_checks(solved_of(fit))
             sections, warnings = sections + checks.sections, warnings + checks.warnings
             record["checks"] = checks.record
         if self.output is not None:
@@ -95,8 +96,10 @@ class Wanted:
         return Result(sections, record, warnings)
 
     def of_fits(self, fits: "Fits") -> Result:
-        from jaxalt.analysis.overview import overview
-        from jaxalt.analysis.sections import Section
+        from jaxalt.results.fits import headline
+        from jaxalt.results.overview import overview
+        from jaxalt.results.predictions import solved_of, study_of
+        from jaxalt.text import Section
 
         self._check_conditions(fits)
         found = overview(fits, self.use, self.p, self.t, self.mission, self.bounds)
@@ -104,7 +107,7 @@ class Wanted:
         if self.output is not None:
             self._write(found.table.assign(reason=reasons.reindex(found.table.index)))
         self._write_report(fits)
-        sections = [Section(fits._headline(), fits._study.table.notes), *found.sections]
+        sections = [Section(headline(solved_of(fits)), study_of(fits).table.notes), *found.sections]
         if len(reasons):
             shown = [
                 f"{_name(group)}: {why}" for group, why in reasons[:_MOST_REASONS_SHOWN].items()
@@ -118,9 +121,11 @@ class Wanted:
         return Result(sections, record, lacking + found.warnings, len(reasons) < len(fits))
 
     def _check_conditions(self, fitted: "Fit | Fits") -> None:
+        from jaxalt.results.predictions import study_of
+
         if (
             (self.t or self.percent)
-            and fitted._study.columns
+            and study_of(fitted).columns
             and self.use is None
             and self.mission is None
         ):
@@ -137,7 +142,7 @@ class Wanted:
     def _write_report(self, fitted: "Fit | Fits") -> None:
         if self.report is None:
             return
-        from jaxalt.show.report import report
+        from jaxalt.show.report.report import report
 
         shown = ("confidence", "resamples", "seed", "plan")
         options = {name: self.bounds[name] for name in shown}
@@ -167,8 +172,8 @@ def wanted(
     **outputs: str | None,
 ) -> Wanted:
     """Check every file to be written before any long work."""
+    from jaxalt.tables.files.reader import read
     from jaxalt.tables.output import check_table_path, check_writable
-    from jaxalt.tables.reader import read
 
     stated = bounds["plan"]
     plan = stated.attrs.get("source") if hasattr(stated, "attrs") else None

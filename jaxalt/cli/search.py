@@ -55,7 +55,7 @@ def search(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Rank many models of a life test, and see how each extrapolates."""
-    from jaxalt.analysis.search import search as rank
+    from jaxalt.selection.search import search as rank
     from jaxalt.tables.output import write_table
 
     stresses = _relationships(stress)

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxalt.analysis.study import Study
-from jaxalt.tables.headers import parse_header
-from jaxalt.tables.units import SYMBOLS
+from jaxalt.study.study import Study
+from jaxalt.tables.notation.headers import parse_header
+from jaxalt.tables.notation.units import SYMBOLS
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 

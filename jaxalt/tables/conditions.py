@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError, unknown_name
-from jaxalt.tables.headers import find_column, matching_columns, parse_header, same_unit
-from jaxalt.tables.labels import label_text
-from jaxalt.tables.numerals import as_float, decimal_evidence, parse_number, split_number
-from jaxalt.tables.origin import Origin, shown
+from jaxalt.tables.columns.labels import label_text
+from jaxalt.tables.columns.stresses import outside_domain, own_domain
+from jaxalt.tables.notation.headers import find_column, matching_columns, parse_header, same_unit
+from jaxalt.tables.notation.numerals import as_float, decimal_evidence, parse_number, split_number
+from jaxalt.tables.notation.origin import Origin, shown
+from jaxalt.tables.notation.units import SYMBOLS, convert, temperature_unit, to_kelvin
 from jaxalt.tables.records import StressColumn
-from jaxalt.tables.stresses import outside_domain, own_domain
-from jaxalt.tables.units import SYMBOLS, convert, temperature_unit, to_kelvin
 
 Conditions: TypeAlias = Mapping[str, Any] | pd.DataFrame | pd.Series | None
 

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError
-from jaxalt.tables import times
-from jaxalt.tables.columns import Table
-from jaxalt.tables.labels import code_groups, code_labels
-from jaxalt.tables.reader import Source, as_frame
+from jaxalt.tables.columns import times
+from jaxalt.tables.columns.labels import code_groups, code_labels
+from jaxalt.tables.columns.roles import Choice, Roles, find_roles
+from jaxalt.tables.columns.status import SURVIVED, header_polarity, read_status
+from jaxalt.tables.columns.stresses import read_stress
+from jaxalt.tables.columns.table import Table
+from jaxalt.tables.files.reader import Source, as_frame
 from jaxalt.tables.records import LifeTable, StressColumn
-from jaxalt.tables.roles import Choice, Roles, find_roles
-from jaxalt.tables.status import SURVIVED, header_polarity, read_status
-from jaxalt.tables.stresses import read_stress
 
 _TOTAL = re.compile(r"(?i)\s*(grand )?(totals?|sum|summe|average|avg\.?|mean|median):?\s*")
 _SUMMARY_ROWS = 10

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError, unknown_name
-from jaxalt.tables.columns import Table
-from jaxalt.tables.headers import TIME_UNITS, matching_columns, parse_header, same_unit
-from jaxalt.tables.labels import code_labels, label_text
-from jaxalt.tables.origin import shown
-from jaxalt.tables.reader import Source, as_frame
+from jaxalt.tables.columns.labels import code_labels, label_text
+from jaxalt.tables.columns.stresses import check_domain, outside_domain, read_stress
+from jaxalt.tables.columns.table import Table
+from jaxalt.tables.columns.times import common_unit
+from jaxalt.tables.files.reader import Source, as_frame
+from jaxalt.tables.notation.headers import TIME_UNITS, matching_columns, parse_header, same_unit
+from jaxalt.tables.notation.origin import shown
 from jaxalt.tables.records import ProfileTable, StressColumn
-from jaxalt.tables.stresses import check_domain, outside_domain, read_stress
-from jaxalt.tables.times import common_unit
 
 ONLY_PROFILE = "profile"  # its name, where the table has no column of names
 _FLAGS = {

@@ -4,7 +4,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from jaxalt.tables.examples import example_path
+from jaxalt.tables.files.examples import example_path
 from tests.cli.support import command
 from tests.support import printed
 

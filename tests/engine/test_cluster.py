@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 
 import jaxalt
 from jaxalt.engine import batch, resources
-from tests.analysis.test_partitions import run, write_data_set
+from tests.bulk.test_parquet import run, write_data_set
 from tests.cli.support import command
 from tests.support import USE, armature, lots
 

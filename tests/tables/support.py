@@ -6,8 +6,8 @@ import math
 import pytest
 
 from jaxalt.errors import DataError
+from jaxalt.tables.files.reader import read
 from jaxalt.tables.life import life_table
-from jaxalt.tables.reader import read
 from jaxalt.tables.records import StressColumn
 
 INF = math.inf

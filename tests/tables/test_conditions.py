@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from jaxalt.tables.conditions import read_conditions
-from jaxalt.tables.units import convert
+from jaxalt.tables.notation.units import convert
 from tests.tables.support import category, power, refusal, temperature
 
 COLUMNS = [temperature("temp", "C"), power(), category("mode", ("off", "on"))]

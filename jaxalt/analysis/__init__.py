@@ -1,1 +1,0 @@
-"""Fits, bounds, checks, search and planning."""

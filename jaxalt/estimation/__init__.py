@@ -1,0 +1,1 @@
+"""From a study to its estimates, or to the reason that there are none."""

@@ -1,0 +1,214 @@
+"""A study's groups as padded data sets, in blocks of like size and like design."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxalt.engine.layout import bucket
+from jaxalt.estimation.blocks import Block, Reason
+from jaxalt.models.records import BEFORE, BETWEEN, Rows, Stress
+from jaxalt.study.design import Design
+from jaxalt.study.paths import cut_profiles, paths_of
+from jaxalt.study.study import Study, distinct
+
+# Finer buckets waste fewer rows, but each is compiled: they pay only on this many rows.
+_ROWS_FOR_FINE_BUCKETS = 500_000
+
+
+class Groups:
+    """Where each group's rows are. Rows that say nothing about life are left out."""
+
+    def __init__(self, study: Study) -> None:
+        table = study.table
+        self.count = 1 if table.group_labels is None else len(table.group_labels)
+        self.order: np.ndarray | None = None  # None if the table's own order will do
+        group, rows = table.group, len(table.lower)
+        if not (table.count.all() and table.lower.all()):
+            live = (table.count > 0) & ((table.lower > 0) | (table.upper < np.inf))
+            if not live.all():
+                self.order = np.flatnonzero(live)
+                group, rows = None if group is None else group[self.order], len(self.order)
+        if group is None:
+            self.starts, self.sizes = np.zeros(1, np.intp), np.array([rows])
+            return
+        if (group[1:] < group[:-1]).any():
+            by_group = _stable_order(group, self.count)
+            self.order = by_group if self.order is None else self.order[by_group]
+            edges = np.append(0, np.cumsum(np.bincount(group, minlength=self.count)))
+        else:
+            edges = np.searchsorted(group, np.arange(self.count + 1, dtype=group.dtype))
+        self.starts, self.sizes = edges[:-1], np.diff(edges)
+
+    def rows(self, positions: np.ndarray) -> np.ndarray:
+        return positions if self.order is None else self.order[positions]
+
+
+def _stable_order(codes: np.ndarray, count: int) -> np.ndarray:
+    """NumPy sorts 16-bit keys in linear time, and wider ones several times slower."""
+    order = np.argsort(codes.astype(np.uint16), kind="stable")
+    if count > 1 << 16:
+        order = order[np.argsort((codes[order] >> 16).astype(np.uint16), kind="stable")]
+    return order
+
+
+class TableSets:
+    def __init__(self, study: Study, groups: Groups, design: Design, size: int) -> None:
+        table = study.table
+        self.study, self._groups, self._design, self._size = study, groups, design, size
+        self._inspected = bool(((table.lower != table.upper) & (table.upper < np.inf)).any())
+        self._aged = table.entry is not None and bool(table.entry.any())
+        self._values = {name: v for name, v in table.stresses.items() if name in design.columns}
+        self.cost = size
+        if study.profiles is not None:
+            self._pieces = cut_profiles(study.profiles)
+            self._find_paths()
+
+    def _find_paths(self) -> None:
+        """A path is a profile together with the stresses that stay as they are."""
+        table = self.study.table
+        group = np.zeros(len(table.lower), np.intp) if table.group is None else table.group
+        assert table.profile is not None
+        path, self._path_row = distinct([group, table.profile, *self._values.values()], len(group))
+        self._path_counts = np.bincount(group[self._path_row], minlength=self._groups.count)
+        self._path_starts = np.cumsum(self._path_counts) - self._path_counts
+        self._path = (path - self._path_starts[group]).astype(np.int32)
+        self._paths = bucket(self._path_counts[self._groups.sizes <= self._size].max(), least=2)
+        self.cost += self._paths * self._pieces.start.shape[1] * self._pieces.nodes
+
+    def source(self, number: int) -> np.ndarray:
+        return self._groups.rows(
+            self._groups.starts[number] + np.arange(self._groups.sizes[number])
+        )
+
+    def origin(self, numbers: np.ndarray) -> Stress:
+        first = self._groups.rows(self._groups.starts[numbers])
+        values = {name: v[first] for name, v in self._values.items()}
+        if self.study.profiles is not None:
+            typical = self._design.typical
+            values |= {name: np.full(len(first), typical[name]) for name in self._pieces.values}
+        return self._design.origin(values, len(first))
+
+    def take(self, numbers: np.ndarray) -> Rows:
+        table, slot = self.study.table, np.arange(self._size)
+        real = slot < self._groups.sizes[numbers, None]
+        index = self._groups.rows(self._groups.starts[numbers, None] + slot * real)
+        weight = table.count.take(index)
+        weight *= real
+        log_time, kind, log_ratio = observations(
+            table.lower.take(index), table.upper.take(index), self._inspected
+        )
+        log_entry = None
+        if self._aged:
+            assert table.entry is not None
+            with np.errstate(divide="ignore"):
+                log_entry = np.log(table.entry.take(index))
+        return Rows(log_time, kind, weight, self._stress(numbers, index), log_ratio, log_entry)
+
+    def _stress(self, numbers: np.ndarray, index: np.ndarray) -> Stress:
+        design, table = self._design, self.study.table
+        if table.profile is None:
+            stress = design.stress({n: v.take(index) for n, v in self._values.items()}, index.shape)
+            if "intercept" not in design.fixed:
+                stress.terms[...] -= stress.terms[..., :1].copy()
+            if stress.sigma_terms is not None:
+                stress.sigma_terms[...] -= stress.sigma_terms[..., :1].copy()
+            return stress
+        slot = np.minimum(np.arange(self._paths), self._path_counts[numbers, None] - 1)
+        rows = self._path_row[self._path_starts[numbers, None] + slot]
+        steady = {name: v[rows] for name, v in self._values.items()}
+        origin = self.origin(numbers).terms
+        paths = paths_of(design, self._pieces, table.profile[rows], steady, origin)
+        return Stress(None, paths=paths, path=self._path[index])
+
+
+def observations(
+    lower: np.ndarray, upper: np.ndarray, inspected: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """The log time, kind and log ratio of rows with these ends."""
+    kind = (lower == upper).view(np.int8)
+    if not inspected:
+        return np.log(lower), kind, None
+    before, between = lower == 0, (lower > 0) & (lower < upper) & (upper < np.inf)
+    time = np.where(before, upper, lower)
+    kind = np.where(before, BEFORE, np.where(between, BETWEEN, kind)).astype(np.int8)
+    return np.log(time), kind, np.log1p(np.where(between, upper - lower, 0.0) / time)
+
+
+def make_blocks(study: Study) -> tuple[int, list[Block], dict[int, Reason]]:
+    """The number of groups, their blocks, and why some are in none."""
+    table, groups, design = study.table, Groups(study), study.design
+    reasons = {code: Reason("bad_data", fault) for code, fault in table.bad_groups.items()}
+    usable = groups.sizes > 0
+    if not usable.all():
+        empty = Reason("no_failures", "There are no units that ran for any time.")
+        reasons = dict.fromkeys(np.flatnonzero(~usable).tolist(), empty) | reasons
+    if reasons:
+        usable[list(reasons)] = False
+    blocks = []
+    for present, members in _by_levels(study, groups, np.flatnonzero(usable)):
+        own = design.among(present)
+        lone = [
+            name
+            for name, column in study.columns.items()
+            if column.levels and len(own.present.get(name, column.levels)) == 1
+        ]
+        if lone:
+            level = study.columns[lone[0]].levels[own.present.get(lone[0], (0,))[0]]
+            reasons |= dict.fromkeys(members.tolist(), _single_level(lone[0], level))
+            continue
+        for size, alike in _by_size(groups.sizes[members]):
+            blocks.append(
+                Block(TableSets(study, groups, own, size), members[alike], own, own.model)
+            )
+    return groups.count, blocks, reasons
+
+
+def _single_level(stress: str, level: str) -> Reason:
+    return Reason(
+        "single_level",
+        f"Every unit has {stress} = {level}, so there is no other level to compare it with. "
+        f"Leave {stress!r} out of the stresses.",
+    )
+
+
+def _by_levels(
+    study: Study, groups: Groups, members: np.ndarray
+) -> Iterator[tuple[dict[str, tuple[int, ...]], np.ndarray]]:
+    """The groups that have the same levels, with those levels where some are missing."""
+    table, seen = study.table, {}
+    for name, column in study.columns.items():
+        if column.levels and name in table.stresses:
+            codes = (
+                table.stresses[name] if groups.order is None else table.stresses[name][groups.order]
+            )
+            if groups.count > 1:
+                codes = codes + np.repeat(
+                    np.arange(groups.count) * len(column.levels), groups.sizes
+                )
+            found = np.zeros(groups.count * len(column.levels), bool)
+            found[codes] = True
+            if not (found := found.reshape(groups.count, -1)[members]).all():
+                seen[name] = found
+    if not seen:
+        yield from [({}, members)] * bool(len(members))
+        return
+    keys = list(np.packbits(np.hstack(list(seen.values())), axis=1).T)
+    pattern, first = distinct(keys, len(members))
+    for code, example in enumerate(first):
+        present = {
+            name: tuple(np.flatnonzero(found[example]).tolist())
+            for name, found in seen.items()
+            if not found[example].all()
+        }
+        yield present, members[pattern == code]
+
+
+def _by_size(sizes: np.ndarray) -> Iterator[tuple[int, np.ndarray | slice]]:
+    if len(sizes) == 1:
+        yield bucket(int(sizes[0])), slice(None)
+        return
+    steps, least = (4, 16) if sizes.sum() >= _ROWS_FOR_FINE_BUCKETS else (1, 64)
+    found, code = np.unique(sizes, return_inverse=True)
+    padded = np.array([bucket(int(size), steps, least) for size in found])[code]
+    for size in np.unique(padded):
+        yield int(size), padded == size

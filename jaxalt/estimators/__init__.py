@@ -1,0 +1,1 @@
+"""Estimates other than maximum likelihood: Cox's, and the graphical one."""

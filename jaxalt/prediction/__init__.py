@@ -1,0 +1,1 @@
+"""A question about life, its answer and its bounds."""

@@ -1,0 +1,225 @@
+"""Answers to an inquiry from every fit of a study, on the scale that users read."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxalt.engine import resources
+from jaxalt.engine.batch import run
+from jaxalt.engine.compiling import Kernel
+from jaxalt.errors import warn
+from jaxalt.estimation.blocks import Block, Solved
+from jaxalt.kernels.targets import (
+    HAZARD,
+    MEAN,
+    MISSION_QUANTILE,
+    SCORE,
+    probability,
+    times_at_shifts,
+)
+from jaxalt.models.likelihood import BEFORE_THRESHOLD
+from jaxalt.prediction.bound_options import BoundOptions, Request, read_request
+from jaxalt.prediction.bounds import Findings, Items, levels_and_errors, profile_bounds
+from jaxalt.prediction.inquiries import Inquiry, check_within, every_pair, index_of
+from jaxalt.simulation.stated_plans import Overrides
+
+COLUMNS = pd.Index(["estimate", "std_error", "lower", "upper"])
+
+_MANY_WITHOUT_ESTIMATE = 0.05
+_ITEMS_AT_ONCE = 1 << 18
+
+
+class Answers(NamedTuple):
+    values: np.ndarray  # (sets, questions, 4): estimate, standard error, lower and upper
+    warnings: list[str]
+    details: dict[str, Any]
+
+
+def answer_table(solved: Solved, inquiry: Inquiry, options: BoundOptions) -> pd.DataFrame:
+    """The answers as a prediction gives them, with their warnings raised at its caller."""
+    answers, index = answer(solved, inquiry, options), solved.groups
+    if index is None or not inquiry.single:
+        questions = index_of(inquiry.labels, inquiry.size)
+        index = questions if index is None else every_pair(index, questions)
+    table = pd.DataFrame(answers.values.reshape(-1, 4), index, COLUMNS.view(), copy=False)
+    table.attrs = answers.details | {"warnings": answers.warnings}
+    warn(answers.warnings, depth=4)
+    return table
+
+
+def answer(solved: Solved, inquiry: Inquiry, options: BoundOptions) -> Answers:
+    request = read_request(options)
+    with resources.using(device=request.device or solved.device, client=request.client):
+        return _answer(solved, inquiry, request)
+
+
+def _answer(solved: Solved, inquiry: Inquiry, request: Request) -> Answers:
+    values = np.full((solved.count, inquiry.size, 4), np.nan)
+    warnings, findings = list(inquiry.warnings), Findings()
+    overrides = Overrides(request.plan, solved.study)
+    unknown = 0
+    for whole in solved.blocks:
+        size = max(_ITEMS_AT_ONCE // inquiry.size, 1)
+        for start in range(0, len(whole.members), size):
+            block = whole if len(whole.members) <= size else whole.only(slice(start, start + size))
+            known, ask = inquiry.put_to(block)
+            unknown += len(block.members) * (not known.all())
+            if not known.any():
+                continue
+            positions, numbers = np.divmod(np.arange(len(block.members) * known.sum()), known.sum())
+            items = Items(block, inquiry.kind, ask, positions, np.flatnonzero(known)[numbers])
+            levels, ends = on_target_scale(items, inquiry, request, overrides, findings)
+            shown = _for_users(items, inquiry, levels, ends)
+            warnings += _mark_special(items, inquiry, levels, shown)
+            values[block.members[positions], items.numbers] = shown
+    if inquiry.mission_end is not None and inquiry.kind == MISSION_QUANTILE:
+        stated = values[..., [0, 2, 3]]
+        check_within(np.where(np.isfinite(stated), stated, 0.0), inquiry.mission_end[:, None])
+    if unknown:
+        warnings.append(
+            f"{unknown:,} of the data sets had no units at a level that the question needs, so "
+            "those answers are NaN."
+        )
+    details: dict[str, Any] = {
+        "confidence": request.confidence,
+        "side": request.side,
+        "method": request.method,
+    }
+    if request.method == "bootstrap":
+        details |= {
+            "resamples": request.resamples,
+            "seed": request.seed,
+            "plan": name_plans(findings.plans),
+            "resamples_without_estimate": findings.without_estimate,
+        }
+    return Answers(
+        values, list(dict.fromkeys(warnings + bound_warnings(findings, request))), details
+    )
+
+
+def on_target_scale(
+    items: Items, inquiry: Inquiry, request: Request, overrides: Overrides, findings: Findings
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each item's level and error, and its two ends, of which one not asked for is infinite."""
+    levels = levels_and_errors(items)
+    ends = np.tile([-np.inf, np.inf], (len(levels), 1))
+    signs = np.array(request.signs) * (-1 if inquiry.reliability else 1)
+    sides = (signs + 1) // 2
+    ends[:, sides] = levels[:, :1] + signs * request.critical * levels[:, 1:]
+    if request.method == "fisher":
+        return levels, ends
+    uncertain = np.isfinite(levels).all(1) & (levels[:, 1] > 0)
+    if inquiry.at_start is not None:
+        uncertain &= ~inquiry.at_start[items.numbers]
+    if uncertain.any():
+        index, each = np.repeat(np.flatnonzero(uncertain), len(signs)), uncertain.sum()
+        ends[index, np.tile(sides, each)] = profile_bounds(
+            items.only(index), levels[index], np.tile(signs, each), request, overrides, findings
+        )
+    return levels, ends
+
+
+def _for_users(items: Items, inquiry: Inquiry, levels: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    if inquiry.kind == SCORE:
+        return _probabilities(items.block, items.positions, inquiry.reliability, levels, ends)
+    shown = np.concatenate([levels, ends], axis=1)
+    if inquiry.kind == MISSION_QUANTILE:
+        shown = _mission_times(items, levels[:, 1:], ends)
+    logged = slice(None) if inquiry.logged is True else inquiry.logged[items.numbers]  # type: ignore[index]
+    with np.errstate(over="ignore", invalid="ignore"):
+        natural = np.exp(shown[logged])
+        natural[:, 1] = natural[:, 0] * shown[logged, 1]
+    shown[logged] = natural
+    return shown
+
+
+def _mission_times(items: Items, errors: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """From shifts in ln(age) to ln(time). The error is half the span of one error either way."""
+    shifts = np.hstack([0 * errors, -errors, errors, ends])
+    finite = np.where(np.isinf(shifts), 0.0, shifts)
+
+    def take(part: slice) -> tuple:
+        vectors = items.block.estimate.parameters[items.positions[part]]
+        return vectors, items.questions(part), finite[part]
+
+    times = run(Kernel(times_at_shifts, (items.block.model,)), len(shifts), take, rows=256)
+    times = np.where(np.isinf(shifts), shifts, times)
+    return np.column_stack([times[:, 0], (times[:, 2] - times[:, 1]) / 2, times[:, 3:]])
+
+
+def _probabilities(
+    block: Block, positions: np.ndarray, upper: bool, levels: np.ndarray, ends: np.ndarray
+) -> np.ndarray:
+    scores = np.column_stack([levels[:, 0], ends[:, ::-1] if upper else ends])
+    finite = np.where(np.isinf(scores), 0.0, scores)
+
+    def take(part: slice) -> tuple[np.ndarray, ...]:
+        at = positions[part]
+        return block.estimate.parameters[at], finite[part], np.full(len(at), upper)
+
+    chance, slope = run(Kernel(probability, (block.model,)), len(scores), take, rows=64)
+    chance = np.where(np.isinf(scores), (scores > 0) != upper, chance)
+    return np.column_stack([chance[:, 0], np.abs(slope[:, 0]) * levels[:, 1], chance[:, 1:]])
+
+
+def _mark_special(
+    items: Items, inquiry: Inquiry, levels: np.ndarray, shown: np.ndarray
+) -> list[str]:
+    """Put right the answers that the delta method has no word on, and say which they are."""
+    block, warnings = items.block, []
+    if block.log_threshold is not None and "parameter" in inquiry.labels:
+        shown[items.numbers == inquiry.size - 1, 1:] = np.nan
+    if inquiry.kind == MEAN and (endless := levels[:, 0] == np.inf).any():
+        shown[endless] = [np.inf, np.nan, np.nan, np.inf]
+        warnings.append(
+            "The fitted distribution's upper tail is so heavy that its mean is infinite. Use a "
+            "quantile, such as the median."
+        )
+    early = levels[:, 0] == (BEFORE_THRESHOLD if inquiry.kind == SCORE else -np.inf)
+    if inquiry.at_start is not None and (at_start := inquiry.at_start[items.numbers]).any():
+        shown[at_start] = np.array([1.0, 0.0, 1.0, 1.0]) * inquiry.reliability
+        early &= ~at_start
+    if inquiry.kind in (SCORE, HAZARD) and early.any():
+        shown[early] = [1, np.nan, np.nan, 1] if inquiry.reliability else [0, np.nan, 0, np.nan]
+        warnings.append(
+            "A time is before the estimated minimum life, where no failure is expected. The "
+            "minimum life is itself uncertain, so that answer has no bound: ask for a quantile."
+        )
+    return warnings
+
+
+def name_plans(plans: list[str]) -> str:
+    counts = Counter(plans)
+    if len(counts) < 2:
+        return "".join(counts)
+    common = [f"For {count:,} of the groups: {plan}" for plan, count in counts.most_common(3)]
+    return " ".join(common) + " The rest had other plans." * (len(counts) > 3)
+
+
+def many_without_estimate(lacking: int, resamples: int) -> list[str]:
+    if lacking <= _MANY_WITHOUT_ESTIMATE * resamples:
+        return []
+    return [
+        f"{lacking:,} of {resamples:,} resamples had no estimate and were left out. A test like "
+        "this one often has too few failures to fit, so treat the bootstrap with caution."
+    ]
+
+
+def bound_warnings(findings: Findings, request: Request) -> list[str]:
+    def some(count: int) -> str:
+        return "one bound" if count == 1 else f"{count:,} bounds"
+
+    warnings = many_without_estimate(findings.without_estimate, request.resamples)
+    if findings.unbounded:
+        warnings.append(
+            f"For {some(findings.unbounded)} the likelihood never drops far enough: that side is "
+            "unbounded, and is given as the end of its scale."
+        )
+    if findings.lost:
+        warnings.append(
+            f"For {some(findings.lost)} the profile likelihood could not be followed far enough, "
+            "as near a minimum life or with very few failures. That side is left unbounded."
+        )
+    return warnings

@@ -1,0 +1,188 @@
+"""Estimates and bounds for a block, on the scale of their targets."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxalt.engine import resources
+from jaxalt.engine.batch import run
+from jaxalt.engine.compiling import Kernel
+from jaxalt.engine.repeating import run_repeated
+from jaxalt.estimation.blocks import Block, pick
+from jaxalt.kernels import profiling
+from jaxalt.kernels.problem import is_linear
+from jaxalt.kernels.profiling import FOUND, PLANE_KINDS, PLANES, Bound, Search
+from jaxalt.kernels.refitting import Trial, signed_root
+from jaxalt.kernels.targets import LINEAR, MEAN, Question, with_error
+from jaxalt.prediction.bound_options import Request, least_resamples
+from jaxalt.prediction.inquiries import Ask
+from jaxalt.simulation.stacks import Stack, slabs, template_stacks
+from jaxalt.simulation.stated_plans import Overrides
+
+_ROOTS_AT_ONCE = 1 << 24
+
+
+class Items(NamedTuple):
+    """Questions for the fits of a block, in the order of their positions."""
+
+    block: Block
+    kind: int
+    ask: Ask
+    positions: np.ndarray
+    numbers: np.ndarray
+
+    def questions(self, index: slice | np.ndarray) -> Question:
+        return self.ask(self.positions[index], self.numbers[index])
+
+    def only(self, index: np.ndarray) -> "Items":
+        return self._replace(positions=self.positions[index], numbers=self.numbers[index])
+
+
+class Findings:
+    """What the user must be told about the bounds of one call."""
+
+    def __init__(self) -> None:
+        self.unbounded = self.lost = self.without_estimate = 0
+        self.plans: list[str] = []
+
+
+def levels_and_errors(items: Items) -> np.ndarray:
+    """The target at each estimate and its standard error, of shape (items, 2)."""
+    estimate = items.block.estimate
+
+    def take(part: slice) -> tuple[np.ndarray, np.ndarray, Question]:
+        at = items.positions[part]
+        return estimate.parameters[at], estimate.covariance[at], items.questions(part)
+
+    if items.kind != LINEAR:
+        kernel = Kernel(with_error, (items.block.model, items.kind))
+        return run(kernel, len(items.positions), take, rows=_cost(items))
+    vectors, covariance, question = take(slice(None))  # too simple to be worth compiling
+    variance = np.einsum("si,sij,sj->s", question.weights, covariance, question.weights)
+    level = np.einsum("si,si->s", question.weights, vectors) + question.value
+    return np.stack([level, np.sqrt(np.maximum(variance, 0.0))], axis=1)
+
+
+def _cost(items: Items) -> int:
+    """A question costs a few rows, unless it integrates over a mission or a law."""
+    return 4096 if items.kind == MEAN and items.questions(slice(1)).stress.paths else 64
+
+
+def profile_bounds(
+    items: Items,
+    levels: np.ndarray,
+    signs: np.ndarray,
+    request: Request,
+    overrides: Overrides,
+    findings: Findings,
+) -> np.ndarray:
+    """The level of each item's bound on the side that its sign gives."""
+    kind = _profile_kind(items)
+    found = _search(items, kind, levels, signs * request.critical)
+    if request.method == "bootstrap":
+        at_estimate = items.block.estimate.parameters[items.positions]
+        truths = np.where((found.outcome == FOUND)[:, None], found.parameters, at_estimate)
+        roots = _calibrate(items, kind, truths, signs, request, overrides, findings)
+        found = _search(items, kind, levels, np.where(np.isnan(roots), signs, roots))
+        found.outcome[np.isnan(roots)] = profiling.LOST
+    findings.unbounded += int((found.outcome == profiling.UNBOUNDED).sum())
+    findings.lost += int((found.outcome == profiling.LOST).sum())
+    return np.where(found.outcome == FOUND, found.level, signs * np.inf)
+
+
+def _profile_kind(items: Items) -> int:
+    model, question = items.block.model, items.questions(slice(1))
+    plain = question.stress.paths is None and question.log_threshold is None
+    planar = is_linear(model) and not model.family.has_extra and items.kind in PLANE_KINDS
+    return PLANES if planar and plain else items.kind
+
+
+def _search(items: Items, kind: int, levels: np.ndarray, roots: np.ndarray) -> Bound:
+    block = items.block
+    roots = np.where(np.abs(roots) < 1e-5, 1e-5, roots)  # a median needs a direction too
+
+    def take(part: slice) -> Search:
+        at = items.positions[part]
+        vector, covariance, highest, _ = pick(block.estimate, at)
+        level, error = levels[part].T
+        question = items.questions(part)
+        return Search(
+            block.rows(at), question, vector, covariance, highest, level, error, roots[part]
+        )
+
+    kernel = Kernel(profiling.find_bound, (block.model, kind))
+    # A walk takes several fits' time and their lengths differ, so few lanes share a chunk.
+    return run(
+        kernel, len(roots), take, rows=4 * block.sets.cost, like=_like(len(roots)), work="Profiling"
+    )
+
+
+def _like(count: int) -> int:
+    """A few dozen walks are done one by one, by the code that a single bound has compiled."""
+    return 1 if count <= 64 else count
+
+
+def _calibrate(
+    items: Items,
+    kind: int,
+    truths: np.ndarray,
+    signs: np.ndarray,
+    request: Request,
+    overrides: Overrides,
+    findings: Findings,
+) -> np.ndarray:
+    """The critical roots, from tests simulated as if each bound were the truth."""
+    block, roots, done = items.block, np.empty(len(signs)), 0
+    chances = np.where(signs < 0, request.tail, 1 - request.tail)
+
+    def simulate(stack: Stack, lanes: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        def take(index: np.ndarray) -> Trial:
+            covariance = block.estimate.covariance[items.positions[chosen[index]]]
+            template = pick(stack.plans, lanes[index])
+            return Trial(
+                template, truths[chosen[index]], covariance, items.questions(chosen[index])
+            )
+
+        with resources.portion(done, len(chosen), len(signs)):
+            return run_repeated(
+                Kernel(signed_root, (block.model, kind)),
+                len(chosen),
+                take,
+                repeats=request.resamples,
+                seed=request.seed,
+                rows=stack.cost,
+                work="Simulating",
+            )
+
+    at_once = max(_ROOTS_AT_ONCE // request.resamples, 1)
+    for slab in slabs(block):
+        stacks, sentences = template_stacks(block, slab, overrides)
+        findings.plans += sentences
+        first, end = np.searchsorted(items.positions, [slab[0], slab[-1] + 1])
+        for stack in stacks:
+            members = slab[stack.positions]
+            own = first + np.flatnonzero(np.isin(items.positions[first:end], members))
+            for start in range(0, len(own), at_once):
+                chosen = own[start : start + at_once]
+                drawn = simulate(stack, np.searchsorted(members, items.positions[chosen]), chosen)
+                roots[chosen], kept = _quantiles(drawn, chances[chosen], request.tail)
+                lacking = request.resamples - int(kept.min())
+                findings.without_estimate = max(findings.without_estimate, lacking)
+                done += len(chosen)
+    return roots
+
+
+def _quantiles(
+    drawn: np.ndarray, chances: np.ndarray, tail: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The order statistic at (n + 1) times each chance, among the n roots of a row that exist.
+
+    A real test without an estimate gets no bound, so a simulated one is rightly left out.
+    """
+    drawn, kept = np.sort(drawn, axis=1), np.count_nonzero(~np.isnan(drawn), axis=1)
+    place = np.clip((kept + 1) * chances - 1, 0, np.maximum(kept - 1, 0))
+    row, below = np.arange(len(kept)), np.floor(place).astype(np.intp)
+    low, high = drawn[row, below], drawn[row, np.ceil(place).astype(np.intp)]
+    return np.where(
+        kept >= least_resamples(tail), low + (place - below) * (high - low), np.nan
+    ), kept

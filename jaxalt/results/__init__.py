@@ -1,0 +1,1 @@
+"""What users hold: `Fit` and `Fits`, their text and their files."""

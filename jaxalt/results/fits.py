@@ -1,0 +1,163 @@
+"""The fits of many data sets."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from jaxalt.engine import resources
+from jaxalt.errors import DataError, unknown_name, warn
+from jaxalt.estimation.blocks import Solved
+from jaxalt.estimation.estimates import solve_one
+from jaxalt.estimation.parameters import parameter_table
+from jaxalt.prediction.answers import COLUMNS, many_without_estimate, name_plans
+from jaxalt.prediction.bound_options import RESAMPLES, read_request
+from jaxalt.prediction.inquiries import every_pair
+from jaxalt.prediction.percentile_bounds import bias_corrected, read_statistic
+from jaxalt.prediction.resamples import Refits, resample
+from jaxalt.results.predictions import Predictions
+from jaxalt.simulation.stated_plans import StatedPlan
+from jaxalt.study.study import Study
+from jaxalt.text import Readable, Section
+
+One = TypeVar("One")
+
+
+class Fits(Predictions, Readable, Generic[One]):
+    """One model fitted to each of many groups. Its predictions have a row for each group."""
+
+    def __init__(self, solved: Solved, one: Callable[[Solved], One]) -> None:
+        super().__init__(solved)
+        self._groups: pd.Index = solved.groups
+        self._one = one  # makes the result of a single group
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """By group: `status`, `log_likelihood`, and each parameter with its `_std_error`."""
+        return parameter_table(self._solved)
+
+    @property
+    def reasons(self) -> pd.Series:
+        """For each group without an estimate: why, and what to try."""
+        numbers = sorted(self._solved.reasons)
+        messages = [self._solved.reasons[number].message for number in numbers]
+        return pd.Series(messages, self._groups[numbers], dtype=object, name="reason")
+
+    @property
+    def warnings(self) -> list[str]:
+        """What to know before relying on these fits."""
+        noted: dict[str, list[int]] = {}
+        for number, note in sorted(self._solved.notes.items()):
+            noted.setdefault(note, []).append(number)
+        found = list(self._study.warnings)
+        for note, numbers in noted.items():
+            some = ", ".join(map(str, self._groups[numbers[:3]])) + ", …" * (len(numbers) > 3)
+            found.append(f"In {len(numbers):,} of the groups ({some}): {note}")
+        return found
+
+    def bootstrap(
+        self,
+        resamples: int = RESAMPLES,
+        kind: str = "parametric",
+        seed: int | None = 0,
+        *,
+        plan: StatedPlan = None,
+        device: Any = None,
+        client: Any = None,
+    ) -> "Resamples[One]":
+        """Refits to resampled data. `kind` is "parametric", "weights" or "cases"."""
+        with resources.using(device=device or self._solved.device, client=client):
+            refits = Resamples(resample(self._solved, resamples, kind, seed, plan), self._one)
+        warn(refits.warnings)
+        return refits
+
+    def __getitem__(self, group: Hashable) -> One:
+        """One group's `Fit`. If it has none, the error says why."""
+        if group not in self:
+            raise KeyError(str(unknown_name("group", group, self._groups[:1000])))
+        number = int(self._groups.get_loc(group))
+        reason = self._solved.reasons.get(number)
+        if reason is not None and reason.status == "bad_data":
+            raise DataError(reason.message)
+        return self._one(solve_one(self._study_of(number), self._solved.device))
+
+    def _study_of(self, number: int) -> Study:
+        rows = np.flatnonzero(self._study.table.group == number)
+        # The note that tallies the failures is the whole table's.
+        notes = tuple(note for note in self._study.table.notes if " units failed" not in note)
+        return self._study.subset(rows, notes=notes)
+
+    def __contains__(self, group: object) -> bool:
+        try:
+            return isinstance(self._groups.get_loc(group), int | np.integer)
+        except (KeyError, TypeError, pd.errors.InvalidIndexError):
+            return False
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._groups)
+
+    def __len__(self) -> int:
+        return self._solved.count
+
+    def _sections(self) -> list[Section]:
+        return [Section(headline(self._solved)), Section("", frame=self.table)]
+
+    def _page(self) -> list[Section]:
+        return self._sections() + [Section(warning) for warning in self.warnings]
+
+
+class Resamples(Fits[One]):
+    """The refits of a bootstrap. `plan` says how a parametric one took the test to be run."""
+
+    def __init__(self, refits: Refits, one: Callable[[Solved], One]) -> None:
+        original, groups = refits.original.groups, pd.RangeIndex(refits.repeats, name="resample")
+        groups = groups if original is None else every_pair(original, groups)
+        super().__init__(replace(refits.solved, groups=groups), one)
+        self._refits, self.plan = refits, name_plans(refits.plans) or None
+
+    @property
+    def warnings(self) -> list[str]:
+        tried = sum(len(sets.parents.members) for sets in self._refits.drawn) * self._refits.repeats
+        fitted = sum(len(block.members) for block in self._solved.blocks)
+        return many_without_estimate(tried - fitted, tried)
+
+    def bias_corrected(
+        self,
+        statistic: Callable[[Fits], Any] | None = None,
+        *,
+        confidence: float = 0.95,
+        side: str = "both",
+    ) -> pd.DataFrame:
+        """Bias-corrected percentile intervals, by default of the parameters.
+
+        `statistic` takes `Fits` and returns one or more numbers for each fit, as in
+        `lambda fits: fits.quantile(0.01, at=use)`. Of a table of estimates it takes `estimate`.
+        """
+        request = read_request({"confidence": confidence, "side": side})
+        original = self._refits.original
+        groups = pd.RangeIndex(1, name="resample") if original.groups is None else original.groups
+        statistic = statistic or (
+            lambda fits: fits.table.iloc[:, 2::2].rename_axis(columns="parameter")
+        )
+        parents = Fits(replace(original, groups=groups), self._one)
+        estimates, index = read_statistic(statistic(parents), groups)
+        draws = read_statistic(statistic(self), self._groups)[0]
+        draws = draws.reshape(len(groups), self._refits.repeats, -1)
+        if original.groups is None and isinstance(index, pd.MultiIndex):
+            index = index.droplevel(0)
+        return pd.DataFrame(bias_corrected(estimates, draws, request), index, COLUMNS.view())
+
+    def _study_of(self, number: int) -> Study:
+        return self._refits.study_of(number)
+
+
+def headline(solved: Solved) -> str:
+    lacking = Counter(reason.status for reason in solved.reasons.values())
+    counts = {"ok": solved.count - lacking.total()} | dict(lacking.most_common())
+    statuses = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    title = solved.study.specification.family.title
+    return f"{title} fits of {solved.count:,} data sets: {statuses}"

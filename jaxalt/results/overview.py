@@ -1,0 +1,125 @@
+"""Everything asked of many fits, in one table with a row for each group."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from jaxalt.errors import DataError
+from jaxalt.kernels.targets import QUANTILE, SCORE
+from jaxalt.prediction import inquiries
+from jaxalt.prediction.answers import COLUMNS, answer
+from jaxalt.prediction.bound_options import BoundOptions, read_request
+from jaxalt.prediction.conditions import read_situations
+from jaxalt.results.fits import Fits
+from jaxalt.results.predictions import solved_of, study_of
+from jaxalt.results.summary import Asker, describe_bootstrap, name_bounds, prediction_record
+from jaxalt.study.study import Data
+from jaxalt.tables.conditions import Conditions
+from jaxalt.text import Section
+
+
+class Column(NamedTuple):
+    """One prediction for every group."""
+
+    name: str
+    quantity: str
+    value: float
+    answers: np.ndarray  # (groups, 4)
+
+
+class Overview(NamedTuple):
+    fits: Fits
+    table: pd.DataFrame
+    sections: list[Section]
+    parameters: np.ndarray  # (groups, parameters, 4)
+    predictions: list[Column]
+    use: dict[str, Any]
+    warnings: list[str]
+    details: dict[str, Any]
+
+    def records(self) -> list[dict[str, Any]]:
+        names, reasons = study_of(self.fits).design.reported.names, solved_of(self.fits).reasons
+        leading = self.table[["status", "log_likelihood", "failures", "censored"]]
+        return [
+            {
+                "group": group,
+                **row,
+                "reason": reasons[number].message if number in reasons else None,
+                "parameters": {
+                    name: dict(zip(COLUMNS, values, strict=True))
+                    for name, values in zip(names, self.parameters[number].tolist(), strict=True)
+                },
+                "predictions": [
+                    prediction_record(each.quantity, each.value, self.use, each.answers[number])
+                    for each in self.predictions
+                ],
+            }
+            for number, (group, row) in enumerate(
+                zip(leading.index, leading.to_dict("records"), strict=True)
+            )
+        ]
+
+
+def overview(
+    fits: Fits,
+    at: Conditions,
+    p: ArrayLike,
+    t: ArrayLike,
+    mission: Data | None,
+    options: BoundOptions,
+) -> Overview:
+    """Predictions get the bounds that were asked for, and parameters Fisher's."""
+    study, request, asker = study_of(fits), read_request(options), Asker(solved_of(fits), options)
+    fisher: BoundOptions = {"confidence": request.confidence, "side": request.side}
+    parameters = answer(solved_of(fits), inquiries.about_parameters(study), fisher).values
+    predictions, use = [], {}
+    if at is not None or mission is not None or not study.columns:
+        situations = read_situations(study, at, mission)
+        if situations.count > 1:
+            raise DataError("A table of groups is for one use condition or mission. Give one.")
+        use = {name: column.tolist()[0] for name, column in situations.labels().items()}
+        for kind, quantity, given in ((QUANTILE, "quantile", p), (SCORE, "reliability", t)):
+            if np.size(given):
+                inquiry = inquiries.about_life(study, kind, given, at, mission)
+                answers = asker.ask(inquiry._replace(reliability=kind == SCORE))
+                for number, value in enumerate(np.atleast_1d(given).tolist()):
+                    name = (
+                        f"B{100 * value:.10g}"
+                        if kind == QUANTILE
+                        else f"reliability_at_{value:.10g}"
+                    )
+                    predictions.append(Column(name, quantity, value, answers[:, number]))
+
+    data, table = study.table, fits.table.copy()
+    assert data.group is not None
+    failed = data.upper < np.inf
+    for place, (name, which) in enumerate((("failures", failed), ("censored", ~failed)), start=1):
+        table.insert(
+            place, name, np.bincount(data.group, data.count * which, len(table)).astype(int)
+        )
+    ends = {"": 0, "_std_error": 1, "_lower": 2, "_upper": 3}
+    added = {c.name + end: c.answers[:, k] for c in predictions for end, k in ends.items()}
+    table = pd.concat([table, pd.DataFrame(added, table.index)], axis=1)
+
+    def shown(names: list[str]) -> pd.DataFrame:
+        return table[names].reset_index(allow_duplicates=True)
+
+    sections = [
+        Section("Parameters", (), shown(["status", "failures", *study.design.reported.names]))
+    ]
+    where = ", ".join(study.describe(name, value) for name, value in use.items())
+    where = where and f" at {where}"
+    sections += [
+        Section(
+            f"{each.name.replace('_', ' ')}{where}, with {name_bounds(request)}",
+            (),
+            shown([each.name + end for end in ("", "_lower", "_upper")]),
+        )
+        for each in predictions
+    ]
+    if request.method == "bootstrap" and predictions:
+        sections.append(Section("Notes", [describe_bootstrap(asker.details)]))
+    warnings = list(dict.fromkeys(fits.warnings + asker.all_warnings()))
+    return Overview(fits, table, sections, parameters, predictions, use, warnings, asker.details)

@@ -1,0 +1,110 @@
+"""The questions that one fit and many fits answer alike."""
+
+from typing import Unpack
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from jaxalt.estimation.blocks import Solved
+from jaxalt.kernels.targets import HAZARD, MEAN, QUANTILE, SCORE
+from jaxalt.prediction import inquiries
+from jaxalt.prediction.answers import answer_table
+from jaxalt.prediction.bound_options import BoundOptions
+from jaxalt.study.study import Data, Study
+from jaxalt.tables.conditions import Conditions
+
+
+class Predictions:
+    """Each prediction is a DataFrame of `estimate`, `std_error`, `lower` and `upper`.
+
+    `at` is a mapping or a DataFrame of conditions, and `mission` a table of stress in time. The
+    options are `confidence=0.95`, `side="both"`, `method="fisher"`, and for the bootstrap
+    `resamples=2000`, `seed=0` and `plan=`; `device=` and `client=` say where the work runs. The
+    frame's `attrs` say how its bounds were made.
+    """
+
+    def __init__(
+        self,
+        solved: Solved,
+    ) -> None:
+        self._solved, self._study = solved, solved.study
+
+    def quantile(
+        self,
+        p: ArrayLike,
+        at: Conditions = None,
+        *,
+        mission: Data | None = None,
+        **options: Unpack[BoundOptions],
+    ) -> pd.DataFrame:
+        """The time by which the fraction `p` has failed."""
+        return answer_table(
+            self._solved, inquiries.about_life(self._study, QUANTILE, p, at, mission), options
+        )
+
+    def reliability(
+        self,
+        t: ArrayLike,
+        at: Conditions = None,
+        *,
+        mission: Data | None = None,
+        **options: Unpack[BoundOptions],
+    ) -> pd.DataFrame:
+        """The fraction that survives to time `t`."""
+        inquiry = inquiries.about_life(self._study, SCORE, t, at, mission)
+        return answer_table(self._solved, inquiry._replace(reliability=True), options)
+
+    def failure_probability(
+        self,
+        t: ArrayLike,
+        at: Conditions = None,
+        *,
+        mission: Data | None = None,
+        **options: Unpack[BoundOptions],
+    ) -> pd.DataFrame:
+        """The fraction that has failed by time `t`."""
+        return answer_table(
+            self._solved, inquiries.about_life(self._study, SCORE, t, at, mission), options
+        )
+
+    def hazard(
+        self,
+        t: ArrayLike,
+        at: Conditions = None,
+        *,
+        mission: Data | None = None,
+        **options: Unpack[BoundOptions],
+    ) -> pd.DataFrame:
+        """The failure rate of the units that have survived to time `t`."""
+        return answer_table(
+            self._solved, inquiries.about_life(self._study, HAZARD, t, at, mission), options
+        )
+
+    def mean_life(
+        self, at: Conditions = None, *, mission: Data | None = None, **options: Unpack[BoundOptions]
+    ) -> pd.DataFrame:
+        """The mean time to failure."""
+        return answer_table(
+            self._solved, inquiries.about_life(self._study, MEAN, 1.0, at, mission), options
+        )
+
+    def acceleration_factor(
+        self, test: Conditions, use: Conditions, **options: Unpack[BoundOptions]
+    ) -> pd.DataFrame:
+        """How many times longer life is at `use` than at `test`."""
+        return answer_table(
+            self._solved, inquiries.about_acceleration(self._study, test, use), options
+        )
+
+    def intervals(self, **options: Unpack[BoundOptions]) -> pd.DataFrame:
+        """The parameters, with bounds by any method."""
+        return answer_table(self._solved, inquiries.about_parameters(self._study), options)
+
+
+def solved_of(result: Predictions) -> Solved:
+    """The plain record behind a result. Plots, the report and the command read that."""
+    return result._solved
+
+
+def study_of(result: Predictions) -> Study:
+    return result._study

@@ -1,0 +1,241 @@
+"""A fit as versioned JSON: its data, its model and its results. docs/saving.md gives the format."""
+
+import hashlib
+import json
+import math
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxalt._version import __version__
+from jaxalt.errors import DataError, warn
+from jaxalt.estimation.blocks import Solved
+from jaxalt.estimation.estimates import solve_one
+from jaxalt.models.families import FAMILIES, Distribution
+from jaxalt.prediction.answers import answer_table
+from jaxalt.prediction.inquiries import about_parameters
+from jaxalt.results.facts import facts_of
+from jaxalt.study.specification import Effect, Specification, specify
+from jaxalt.study.study import Study
+from jaxalt.tables import limits
+from jaxalt.tables.output import write_whole
+from jaxalt.tables.records import LifeTable, ProfileTable, StressColumn
+
+FORMAT, VERSION = "jaxalt fit", 1
+_CHECKED = ("model", "data", "profiles", "results")
+
+
+def save(solved: Solved, path: str | os.PathLike[str]) -> None:
+    study = solved.study
+    parameters = answer_table(solved, about_parameters(study), {})
+    content: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"jaxalt {__version__}",
+        "model": _model_record(study.specification),
+        "results": {
+            "log_likelihood": facts_of(solved).log_likelihood,
+            "parameters": {
+                name: dict(zip(row.index, _listed(row.to_numpy()), strict=True))
+                for name, row in parameters.iterrows()
+            },
+        },
+        "data": _data_record(study.table),
+        "profiles": study.profiles and _profiles_record(study.profiles),
+    }
+    content["checksum"] = _checksum(content)
+    lines = (f"  {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in content.items())
+    write_whole(path, "{\n" + ",\n".join(lines) + "\n}\n", inputs=study.sources)
+
+
+def restore(path: str | os.PathLike[str], distribution: Distribution | None, device: Any) -> Solved:
+    """The saved data, fitted again, and checked against the saved result."""
+    name = os.path.expanduser(os.fspath(path))
+    content = _read(name)
+    try:
+        if content["checksum"] != _checksum(content):
+            raise ValueError("its checksum does not match its content")
+        specification = _specification(content["model"], distribution)
+        wanted = {column.name: column for column in specification.columns()}
+        table = replace(_table(content["data"], wanted), source=os.path.abspath(name))
+        profiles = content["profiles"] and _profiles(content["profiles"], wanted)
+        saved = float(content["results"]["log_likelihood"])
+    except DataError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        fault = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise DataError(
+            f"{name!r} is damaged or was edited: {fault}. Restore it, or fit the data again."
+        ) from None
+    solved = solve_one(Study(table, specification, profiles), device)
+    height = facts_of(solved).log_likelihood
+    if not math.isclose(height, saved, rel_tol=1e-8, abs_tol=1e-6):
+        found = f"a log-likelihood of {height:.6f}, but {name!r} has {saved:.6f}"
+        if distribution is not None:
+            raise DataError(f"This distribution gives {found}. Pass the one that was fitted.")
+        warn([f"This release finds {found}. The results are this release's."], depth=4)
+    return solved
+
+
+def _read(name: str) -> dict[str, Any]:
+    try:
+        limits.check_bytes(os.path.getsize(name), repr(name))
+        with open(name, "rb") as file:
+            content = json.load(file)
+    except OSError as error:
+        raise DataError(f"{name!r} cannot be read: {error.strerror}.") from None
+    except DataError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise DataError(
+            f"{name!r} is damaged, or is not a saved fit: it is not valid JSON ({error})."
+        ) from None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise DataError(f"{name!r} is not a saved fit. Write one with Fit.save or --save.")
+    version = content.get("version")
+    if type(version) is not int or version < 1:
+        raise DataError(f"{name!r} is damaged: its format version is {version!r}.")
+    if version > VERSION:
+        raise DataError(
+            f"{name!r} has format version {version}, which is newer than the {VERSION} that "
+            f"jaxalt {__version__} reads. Upgrade jaxalt."
+        )
+    return content
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    """Blind to layout, to the order of keys, and to 1 being written as 1.0."""
+    parts = json.loads(json.dumps([content[part] for part in _CHECKED]), parse_int=float)
+    text = json.dumps(parts, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _listed(values: np.ndarray | None) -> Any:
+    """JSON has no infinity, so null stands for it."""
+    if values is None:
+        return None
+    listed = values.astype(object)
+    listed[~np.isfinite(values)] = None
+    return listed.tolist()
+
+
+def _floats(values: list) -> np.ndarray:
+    return np.nan_to_num(np.array(values, float), nan=np.inf, posinf=np.inf)
+
+
+def _model_record(specification: Specification) -> dict[str, Any]:
+    def pairs(effects: tuple[Effect, ...]) -> list[list[str]]:
+        return [[effect.stress, effect.text] for effect in effects]
+
+    return {
+        "distribution": specification.family.name,
+        "own_distribution": specification.family not in FAMILIES.values(),
+        "stresses": pairs(specification.effects),
+        "interactions": specification.interactions,
+        "sigma": pairs(specification.sigma_effects),
+        "fixed": specification.fixed,
+        "threshold": specification.threshold,
+    }
+
+
+def _specification(model: dict[str, Any], own: Distribution | None) -> Specification:
+    if model["own_distribution"] and own is None:
+        raise DataError(
+            f"This fit has a distribution of its author's own, {model['distribution']!r}, and a "
+            "saved fit holds no code. Pass it: jaxalt.load(path, distribution=...)."
+        )
+    if own is not None and not model["own_distribution"]:
+        raise DataError(f"This fit is a {model['distribution']} one. Leave distribution= out.")
+    return specify(
+        dict(model["stresses"]),
+        own or model["distribution"],
+        model["interactions"],
+        dict(model["sigma"]),
+        dict(model["fixed"]),
+        model["threshold"],
+    )
+
+
+def _column_record(column: StressColumn, **values: np.ndarray) -> dict[str, Any]:
+    arrays = {name: array.tolist() for name, array in values.items()}
+    return {"name": column.name, "unit": column.unit, "levels": column.levels, **arrays}
+
+
+def _columns(records: list[dict], wanted: dict[str, StressColumn]) -> tuple[StressColumn, ...]:
+    return tuple(
+        replace(wanted[each["name"]], unit=each["unit"], levels=tuple(each["levels"]))
+        for each in records
+    )
+
+
+def _values(records: list[dict], key: str) -> dict[str, np.ndarray]:
+    return {
+        each["name"]: np.array(each[key], np.intp if each["levels"] else float) for each in records
+    }
+
+
+def _data_record(table: LifeTable) -> dict[str, Any]:
+    labels = None
+    if not table.rows.equals(pd.RangeIndex(len(table.rows))):
+        labels = [label if type(label) is int else str(label) for label in table.rows.tolist()]
+    return {
+        "time_name": table.time_name,
+        "time_unit": table.time_unit,
+        "notes": table.notes,
+        "warnings": table.warnings,
+        **{name: _listed(getattr(table, name)) for name in ("lower", "upper", "count", "entry")},
+        "profile": _listed(table.profile),
+        "profile_names": table.profile_names,
+        "stresses": [_column_record(c, values=table.stresses[c.name]) for c in table.columns],
+        "rows": labels,
+    }
+
+
+def _table(data: dict[str, Any], wanted: dict[str, StressColumn]) -> LifeTable:
+    return LifeTable(
+        lower=_floats(data["lower"]),
+        upper=_floats(data["upper"]),
+        count=_floats(data["count"]),
+        entry=None if data["entry"] is None else _floats(data["entry"]),
+        columns=_columns(data["stresses"], wanted),
+        stresses=_values(data["stresses"], "values"),
+        rows=pd.RangeIndex(len(data["lower"])) if data["rows"] is None else pd.Index(data["rows"]),
+        time_name=data["time_name"],
+        time_unit=data["time_unit"],
+        profile=None if data["profile"] is None else np.array(data["profile"], np.intp),
+        profile_names=tuple(data["profile_names"]),
+        notes=tuple(data["notes"]),
+        warnings=tuple(data["warnings"]),
+    )
+
+
+def _profiles_record(profiles: ProfileTable) -> dict[str, Any]:
+    return {
+        "names": profiles.names,
+        "repeats": profiles.repeats.tolist(),
+        "time_unit": profiles.time_unit,
+        "warnings": profiles.warnings,
+        **{name: _listed(getattr(profiles, name)) for name in ("profile", "start", "end")},
+        "stresses": [
+            _column_record(c, first=profiles.first[c.name], last=profiles.last[c.name])
+            for c in profiles.columns
+        ],
+    }
+
+
+def _profiles(record: dict[str, Any], wanted: dict[str, StressColumn]) -> ProfileTable:
+    return ProfileTable(
+        names=tuple(record["names"]),
+        columns=_columns(record["stresses"], wanted),
+        profile=np.array(record["profile"], np.intp),
+        start=_floats(record["start"]),
+        end=_floats(record["end"]),
+        first=_values(record["stresses"], "first"),
+        last=_values(record["stresses"], "last"),
+        repeats=np.array(record["repeats"], bool),
+        warnings=tuple(record["warnings"]),
+        time_unit=record["time_unit"],
+    )

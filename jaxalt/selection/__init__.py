@@ -1,0 +1,1 @@
+"""Trying every model on one data set, and ranking them."""

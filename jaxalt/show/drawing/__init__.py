@@ -1,0 +1,1 @@
+"""Axes, scales, marks and labels that every plot shares."""

@@ -1,0 +1,1 @@
+"""The plots, and what a fit gives for them to draw."""

@@ -1,0 +1,104 @@
+"""What a report was asked for, and the passages that both kinds of report have."""
+
+import os
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxalt._version import __version__
+from jaxalt.prediction.bound_options import BoundOptions
+from jaxalt.results.summary import name_life
+from jaxalt.show import words
+from jaxalt.show.plots.curves import Use
+from jaxalt.show.report.page import Chapter
+from jaxalt.simulation.stated_plans import StatedPlan
+from jaxalt.study.study import Study
+from jaxalt.tables.profiles import ONLY_PROFILE, read_profiles
+from jaxalt.tables.records import ProfileTable
+
+
+class Asked(NamedTuple):
+    use: Use | None
+    p: list[float]  # the first is the one in the answer
+    t: list[float]
+    confidence: float
+    resamples: int
+    seed: int
+    plan: StatedPlan
+
+    @property
+    def fisher(self) -> BoundOptions:
+        return {"confidence": self.confidence}
+
+    def lower(self, method: str) -> BoundOptions:
+        options: BoundOptions = {"confidence": self.confidence, "side": "lower", "method": method}
+        if method == "bootstrap":
+            options |= {"resamples": self.resamples, "seed": self.seed, "plan": self.plan}
+        return options
+
+
+def say_what_to_give(chapter: Chapter, study: Study) -> None:
+    names = list(study.columns)
+    chapter.say(
+        f"For the life in use, give a value of {words.listed(names)} with at= (--use "
+        f"{names[0]}=…), or stress in time with mission= (--mission)."
+    )
+
+
+def say_units(chapter: Chapter, study: Study, p: float, more: str = "") -> None:
+    name = study.table.time_name  # "time" also stands for the two columns of an inspection
+    unit = "the data's own unit" if name == "time" else f"the unit of the data's column “{name}”"
+    meaning = f"The {name_life(p)} is the time by which {words.percent(p)} of units fail."
+    chapter.say(f"{meaning} Times are in {unit}. {more}".rstrip())
+
+
+def say_how_to_repeat(chapter: Chapter, study: Study, asked: Asked, **more: Any) -> None:
+    """Each option under the name that the library gives it."""
+    specification, use = study.specification, asked.use
+    options = {
+        "data": _file_name(study.table.source),
+        "stresses": {effect.stress: effect.text for effect in specification.effects},
+        "distribution": specification.family.name,
+        "interactions": list(specification.interactions),
+        "sigma": {effect.stress: effect.text for effect in specification.sigma_effects},
+        "fixed": dict(specification.fixed),
+        "threshold": specification.threshold * specification.family.has_threshold,
+        "profiles": study.profiles and f"{_file_name(study.profiles.source)}, shown below",
+        "at": use and {name: np.asarray(value).item() for name, value in use.values.items()},
+        "mission": "shown below" * (use is not None and use.mission is not None),
+        "p": asked.p * (use is not None),
+        "t": asked.t,
+        "confidence": asked.confidence,
+    }
+    rows = [(name, str(value)) for name, value in options.items() if value]
+    rows += [(name, str(value)) for name, value in more.items()]
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("jax", "numpy", "pandas"))
+    rows.append(("version", f"jaxalt {__version__}, with {libraries}"))
+    chapter.table("Options.", pd.DataFrame(rows, None, ["option", "value"]), style="options")
+    if study.profiles is not None:
+        chapter.table("The profiles of the test.", _segments(study.profiles), most=100)
+    if use is not None and use.mission is not None:
+        mission = read_profiles(use.mission, list(study.columns.values()))
+        chapter.table("The mission.", _segments(mission), most=100)
+
+
+def _file_name(source: str | None) -> str:
+    """Without its folder, which is no business of the page's reader."""
+    return os.path.basename(source) if source else "a table in memory"
+
+
+def _segments(table: ProfileTable) -> pd.DataFrame:
+    columns: dict[str, Any] = {}
+    if table.names != (ONLY_PROFILE,):
+        columns["profile"] = np.array(table.names, object)[table.profile]
+    columns |= {"start": table.start, "end": table.end}
+    for column in table.columns:
+        first, last = table.first[column.name], table.last[column.name]
+        columns[column.name] = np.array(column.levels, object)[first] if column.levels else first
+        if (first != last).any():
+            columns[f"{column.name}_end"] = last
+    if table.repeats.any():
+        columns["repeat"] = np.where(table.repeats[table.profile], "yes", "no")
+    return pd.DataFrame(columns)

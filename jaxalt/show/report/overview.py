@@ -1,0 +1,229 @@
+"""The report on many fits: which groups failed, which are unusual, and how the rest spread."""
+
+from collections import Counter
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from jaxalt.errors import DataError
+from jaxalt.prediction.bound_options import Request
+from jaxalt.results.fits import Fits
+from jaxalt.results.overview import Overview, overview
+from jaxalt.results.predictions import solved_of, study_of
+from jaxalt.results.summary import name_bounds, name_life
+from jaxalt.show import words
+from jaxalt.show.plots.groups import draw_groups, group_name, group_title, height_for
+from jaxalt.show.plots.unusual import FALSE_ALARM, LEAST_GROUPS, unusual
+from jaxalt.show.report.asked import Asked, say_how_to_repeat, say_units, say_what_to_give
+from jaxalt.show.report.page import Chapter, Page
+
+_MOST_ROWS = 100
+_MOST_PLOTS = 6
+
+
+class Quantity(NamedTuple):
+    name: str
+    axis: str
+    found: np.ndarray  # (groups, 4)
+    logged: bool
+
+
+def fill(page: Page, fits: Fits, asked: Asked) -> None:
+    study = study_of(fits)
+    if study.table.group is None:
+        raise DataError("A report is on a Fit or on the Fits from fit_many, not on resamples.")
+    use, options = asked.use, asked.fisher
+    at, mission = (None, None) if use is None else (use.at, use.mission)
+    try:
+        found, lacking = overview(fits, at, asked.p, asked.t, mission, options), ""
+    except DataError as error:  # as when a mission ends before some group's life
+        found, lacking = overview(fits, None, (), (), None, options), str(error)
+    page.subtitle = (
+        f"{study.specification.family.title} fits by {group_title(solved_of(fits).groups)}: "
+        f"{words.counted(len(fits), 'group')}, {study.table.count.sum():,.0f} units"
+    )
+    page.warnings += found.warnings
+    quantities = _quantities(found, asked)
+    life = quantities[0] if found.predictions else None
+    odd = _unusual_table(fits, quantities)
+    bounds = name_bounds(Request(asked.confidence))
+
+    _answer(page.answer, fits, life, odd, asked)
+    if lacking:
+        page.answer.say(f"The lives cannot be given. {lacking}")
+    _failed(page.chapter("failed", "Groups without an estimate"), found)
+    _unusual(page.chapter("unusual", "Unusual groups"), fits, odd)
+    chapter = page.chapter("groups", "All the groups")
+    for each in quantities[:_MOST_PLOTS]:
+        chapter.figure(
+            f"plot of {each.name}",
+            partial(_draw, fits=fits, quantity=each, bounds=bounds),
+            f"Each group's {each.name}, from the lowest to the highest.",
+            height_for(int(np.isfinite(each.found[:, 0]).sum())),
+        )
+    if len(quantities) > _MOST_PLOTS:
+        chapter.say("jaxalt.plot.groups draws the other parameters.", "missing")
+    _tables(chapter, found, quantities, bounds)
+    chapter = page.chapter("repeat", "How to repeat this analysis")
+    chapter.listing(study.table.notes)
+    say_how_to_repeat(chapter, study, asked, by=group_title(solved_of(fits).groups))
+
+
+def _draw(ax: Axes, fits: Fits, quantity: Quantity, bounds: str) -> None:
+    draw_groups(
+        ax,
+        solved_of(fits).groups,
+        quantity.found,
+        quantity.logged,
+        quantity.name,
+        quantity.axis,
+        bounds,
+    )
+
+
+def _quantities(found: Overview, asked: Asked) -> list[Quantity]:
+    """The life, and the parameters. An intercept is a life at no stress, which tells nothing."""
+    study = study_of(found.fits)
+    reported, fixed = study.design.reported, set(study.design.fixed)
+    left_out = fixed | ({"sigma", "shape"} if fixed & {"sigma", "shape"} else set())
+    left_out |= {"intercept"} if study.columns else set()
+    left_out |= {"sigma"} if "shape" in reported.names else set()
+    quantities = [
+        Quantity(name_life(each.value), words.time_title(study), each.answers, True)
+        for each in found.predictions[:1]
+    ]
+    return quantities + [
+        Quantity(text, text, found.parameters[:, place], bool(reported.logged[place]))
+        for place, name in enumerate(reported.names)
+        if name not in left_out and (text := words.parameter_text(study, name))
+    ]
+
+
+def _unusual_table(fits: Fits, quantities: list[Quantity]) -> pd.DataFrame:
+    rows = []
+    for each in quantities:
+        scores, flagged = unusual(each.found, each.logged)
+        median = np.nanmedian(each.found[:, 0]) if flagged.any() else np.nan
+        rows += [
+            (k, each.name, each.found[k, 0], median, round(scores[k], 1))
+            for k in np.flatnonzero(flagged)
+        ]
+    rows.sort(key=lambda row: -abs(row[-1]))
+    columns = ["group", "quantity", "estimate", "median of the groups", "deviations from it"]
+    return pd.DataFrame(
+        [(group_name(solved_of(fits).groups[k]), *rest) for k, *rest in rows], None, columns
+    )
+
+
+def _answer(
+    chapter: Chapter, fits: Fits, life: Quantity | None, odd: pd.DataFrame, asked: Asked
+) -> None:
+    study, failed, apart = study_of(fits), len(solved_of(fits).reasons), odd["group"].nunique()
+
+    def some(count: int, one: str, several: str) -> str:
+        return f"{count:,} {one if count == 1 else several}" if count else f"none {one}"
+
+    tally = f"Of {words.counted(len(fits), 'group')}, "
+    tally += f"{some(failed, 'has', 'have')} no estimate" if failed else "each has an estimate"
+    if len(fits) - failed >= LEAST_GROUPS:
+        tally += f", and {some(apart, 'stands', 'stand')} apart from the rest"
+    chapter.say(f"{tally}.", "lead")
+    if asked.use is None:
+        say_what_to_give(chapter, study)
+    elif life is not None and np.isfinite(lives := life.found[:, 0]).any():
+        low, high = (
+            f"{words.life_text(study, lives[k])} ({group_name(solved_of(fits).groups[k])})"
+            for k in (np.nanargmin(lives), np.nanargmax(lives))
+        )
+        chapter.say(
+            f"The {asked.use.after(life.name)} runs from {low} to {high}, with a median of "
+            f"{words.life_text(study, np.nanmedian(lives))}.",
+            "lead",
+        )
+        say_units(chapter, study, asked.p[0])
+        chapter.say(
+            "The bounds on this page are Fisher's, for comparing groups. For a bound to sign, make "
+            "the report on that group's own fit, which calibrates it by simulation."
+        )
+
+
+def _failed(chapter: Chapter, found: Overview) -> None:
+    reasons = dict(sorted(solved_of(found.fits).reasons.items()))
+    if not reasons:
+        chapter.say("Every group has an estimate.", "passed")
+        return
+    statuses = Counter(reason.status for reason in reasons.values()).most_common()
+    tally = ", ".join(f"{count:,} {status}" for status, count in statuses)
+    chapter.say(
+        f"These groups are in no plot or median on this page, though they may well be the best or "
+        f"the worst. By status: {tally}.",
+        "failed",
+    )
+    rows = [
+        (group_name(solved_of(found.fits).groups[k]), found.table["failures"].iloc[k], *reasons[k])
+        for k in list(reasons)[:_MOST_ROWS]
+    ]
+    columns = [
+        group_title(solved_of(found.fits).groups),
+        "failures",
+        "status",
+        "why, and what to try",
+    ]
+    note = _rest(len(reasons), "Fits.reasons or --output")
+    chapter.table(
+        "Groups without an estimate.", pd.DataFrame(rows, None, columns), note, most=_MOST_ROWS
+    )
+
+
+def _unusual(chapter: Chapter, fits: Fits, odd: pd.DataFrame) -> None:
+    if len(fits) - len(solved_of(fits).reasons) < LEAST_GROUPS:
+        chapter.say(f"It takes {LEAST_GROUPS} estimates to tell what is usual.", "missing")
+        return
+    rule = (
+        "A group is unusual if it is far from the median both by its own standard error and by the "
+        "spread among the groups. If all were alike, and their errors normal, each quantity would "
+        f"have a {words.percent(FALSE_ALARM)} chance of marking any."
+    )
+    if odd.empty:
+        chapter.say(f"No group stands apart. {rule}", "passed")
+        return
+    chapter.say(rule, "failed")
+    note = f"These are the farthest {_MOST_ROWS} of {len(odd):,}." * (len(odd) > _MOST_ROWS)
+    chapter.table("Unusual groups, the farthest first.", odd[:_MOST_ROWS], note, most=_MOST_ROWS)
+
+
+def _tables(chapter: Chapter, found: Overview, quantities: list[Quantity], bounds: str) -> None:
+    """In the order of the first quantity, so that a table that is cut keeps both extremes."""
+    fits, count = found.fits, len(found.fits)
+    fitted = np.flatnonzero(found.table["status"] == "ok")
+    if not len(fitted):
+        return
+    if quantities:
+        fitted = fitted[np.argsort(quantities[0].found[fitted, 0], kind="stable")]
+    note = "The middle is left out: Fits.table or --output has every group." * (count > _MOST_ROWS)
+    first = pd.DataFrame(
+        [(group_name(label),) for label in solved_of(fits).groups[fitted]],
+        None,
+        [group_title(solved_of(fits).groups)],
+    )
+    tally = pd.DataFrame(found.table.iloc[fitted, 1:3].to_numpy(), None, ["failed", "survived"])
+    names = study_of(fits).design.reported.names
+    estimates = pd.DataFrame(found.parameters[fitted, :, 0], None, names)
+    for each in found.predictions:
+        is_life = each.quantity == "quantile"
+        name = (
+            name_life(each.value) if is_life else f"Reliability at {words.number(each.value, 10)}"
+        )
+        numbers = pd.DataFrame(
+            each.answers[fitted][:, [0, 2, 3]], None, ["estimate", "lower", "upper"]
+        )
+        table = pd.concat([first, tally, numbers], axis=1)
+        chapter.table(f"{name}, with {bounds}.", table, note, most=_MOST_ROWS)
+    chapter.table("Parameters.", pd.concat([first, estimates], axis=1), note, most=_MOST_ROWS)
+
+
+def _rest(count: int, where: str) -> str:
+    return f"These are the first {_MOST_ROWS} of {count:,}: {where} has all." * (count > _MOST_ROWS)

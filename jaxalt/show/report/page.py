@@ -1,0 +1,144 @@
+"""A page as plain records of text, tables and figures, and its HTML."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jinja2
+import matplotlib.style
+import pandas as pd
+from matplotlib.figure import Figure
+
+from jaxalt._version import __version__
+from jaxalt.show.drawing import canvas
+from jaxalt.tables.output import plain
+from jaxalt.text import Section, cells
+
+_SETTINGS = {
+    "svg.fonttype": "none",  # the browser draws the text, in any script, and it can be searched
+    "svg.hashsalt": "jaxalt",  # the same fit gives the same bytes
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+}
+MOST_STRESSES = 4  # that get plots of their own
+_RASTER_DPI = 170
+_WIDE = 10  # columns
+_HEADERS = {"std_error": "standard error", "p_value": "p-value", "aicc": "AICc"}
+
+
+class Part(NamedTuple):
+    kind: str
+    text: str = ""
+    style: str = ""
+    note: str = ""
+    source: str = ""
+    rows: Sequence[Sequence[str]] = ()
+    numeric: Sequence[bool] = ()
+    marked: Collection[int] = ()
+
+
+@dataclass
+class Chapter:
+    name: str
+    title: str = ""
+    parts: list[Part] = field(default_factory=list)
+
+    def say(self, text: str, style: str = "") -> None:
+        self.parts.append(Part("text", text, style))
+
+    def heading(self, text: str) -> None:
+        self.parts.append(Part("heading", text))
+
+    def listing(self, items: Iterable[str]) -> None:
+        if rows := [[item] for item in items]:
+            self.parts.append(Part("list", rows=rows))
+
+    def table(
+        self,
+        caption: str,
+        table: pd.DataFrame,
+        note: str = "",
+        marked: Collection[int] = (),
+        most: int = 40,
+        style: str = "",
+    ) -> None:
+        """Without its index. Of more than `most` rows, the middle ones are left out."""
+        rows, numeric = cells(table, most)
+        numeric[0] = False  # it names the row
+        rows[0] = [_HEADERS.get(name, name) for name in rows[0]]
+        style = style or "wide" * (len(numeric) >= _WIDE)
+        self.parts.append(Part("table", caption, style, note, "", rows, numeric, marked))
+
+    def section(self, section: Section, caption: str = "", most: int = 40) -> None:
+        for sentence in section.sentences:
+            self.say(sentence)
+        if section.table is not None:
+            note = " ".join(section.footnotes)
+            self.table(caption or f"{section.title}.", section.table, note, most=most)
+
+    def figure(
+        self, name: str, draw: Callable[..., Any], caption: str, height: float = canvas.SIZE[1]
+    ) -> None:
+        with self.attempt(f"The {name}"), matplotlib.style.context(["default", _SETTINGS]):
+            figure = Figure((canvas.SIZE[0], height), layout="constrained")
+            ax = figure.add_subplot(gid=canvas.OWN_FIGURE)
+            draw(ax=ax)
+            drawing = io.BytesIO()
+            unsigned = dict.fromkeys(["Date", "Creator", "Format", "Type"])
+            figure.savefig(drawing, format="svg", dpi=_RASTER_DPI, metadata=unsigned)
+            source = f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
+            self.parts.append(Part("figure", f"The {name}", note=caption, source=source))
+
+    @contextmanager
+    def attempt(self, subject: str) -> Iterator[None]:
+        """What cannot be worked out for these data is a sentence that says why."""
+        try:
+            yield
+        except (ValueError, ArithmeticError) as error:  # DataError and FitError among them
+            self.say(f"{subject} cannot be given. {error}", "missing")
+
+
+@dataclass
+class Page:
+    title: str
+    subtitle: str = ""
+    answer: Chapter = field(default_factory=lambda: Chapter("answer"))
+    warnings: list[str] = field(default_factory=list)
+    chapters: list[Chapter] = field(default_factory=list)
+
+    def chapter(self, name: str, title: str) -> Chapter:
+        self.chapters.append(Chapter(name, title))
+        return self.chapters[-1]
+
+    @contextmanager
+    def keeping_warnings(self) -> Iterator[None]:
+        """The library's warnings go on the page, where its reader will see them."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            yield
+        for warning in caught:
+            if warning.category is UserWarning:
+                self.warnings.append(str(warning.message))
+            else:
+                warnings.warn(warning.message, stacklevel=3)
+
+    def html(self) -> str:
+        environment = jinja2.Environment(
+            loader=jinja2.PackageLoader("jaxalt.show.report"),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            finalize=_harmless,
+            trim_blocks=True,
+        )
+        return environment.get_template("report.html").render(
+            page=self, warnings=list(dict.fromkeys(self.warnings)), version=__version__
+        )
+
+
+def _harmless(value: object) -> object:
+    """Controls in users' text, such as one that reverses the numbers after it, are spelt out."""
+    return value if hasattr(value, "__html__") else plain(value)

@@ -1,0 +1,84 @@
+"""One self-contained HTML page on a fit, or on many."""
+
+import os
+import threading
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxalt.errors import DataError
+from jaxalt.kernels.targets import QUANTILE, SCORE
+from jaxalt.prediction import inquiries
+from jaxalt.prediction.bound_options import RESAMPLES, read_request, read_seed
+from jaxalt.results.fit import Fit
+from jaxalt.results.fits import Fits
+from jaxalt.results.predictions import study_of
+from jaxalt.show.plots import curves
+from jaxalt.show.report import overview, steps
+from jaxalt.show.report.asked import Asked
+from jaxalt.show.report.page import Page
+from jaxalt.simulation.stated_plans import Overrides, StatedPlan
+from jaxalt.study.study import Data
+from jaxalt.tables.conditions import Conditions
+from jaxalt.tables.files.reader import as_frame
+from jaxalt.tables.output import check_writable, write_whole
+
+_FRACTIONS = (0.01, 0.1, 0.5)
+
+_ONE_AT_A_TIME = threading.Lock()  # a page borrows the global settings of Matplotlib and warnings
+
+
+def report(
+    fit_or_fits: Fit | Fits,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    at: Conditions = None,
+    mission: Data | None = None,
+    p: ArrayLike | None = None,
+    t: ArrayLike = (),
+    confidence: float = 0.95,
+    resamples: int = RESAMPLES,
+    seed: int | None = 0,
+    plan: StatedPlan = None,
+    title: str | None = None,
+) -> str:
+    """The HTML of a page that loads nothing from outside. With a `path`, it is written there too.
+
+    For a `Fit` it opens with the life at `at` or under `mission` for the first fraction in `p`
+    (by default 1%), and a lower bound calibrated by simulation. Then come the distribution, the
+    relationship and the extrapolation. For `Fits` it brings out failed and unusual groups.
+    """
+    if not isinstance(fit_or_fits, Fit | Fits):
+        raise DataError(f"A report is on a Fit or on Fits, not a {type(fit_or_fits).__name__}.")
+    study = study_of(fit_or_fits)
+    mission = None if mission is None else as_frame(mission)  # a pipe can be read only once
+    tables = (mission, plan)
+    inputs = [*study.sources, *(getattr(table, "attrs", {}).get("source") for table in tables)]
+    if path is not None:
+        check_writable(path, inputs=inputs)
+
+    page = Page("Accelerated life test report" if title is None else str(title))
+    with _ONE_AT_A_TIME, page.keeping_warnings():
+        use = None
+        if at is not None or mission is not None or not study.columns:
+            use = curves.read_use(study, at, mission)
+        elif np.size(t):
+            raise DataError("t= needs the conditions of use. Give at= or mission=.")
+        fractions = _values(QUANTILE, _FRACTIONS if p is None else p)
+        times = _values(SCORE, t) if np.size(t) else []
+        asked = Asked(use, fractions, times, confidence, resamples, read_seed(seed), plan)
+        # A wrong option is the caller's to put right, not a passage for the reader.
+        read_request(asked.lower("bootstrap"))
+        Overrides(plan, study)
+        if isinstance(fit_or_fits, Fit):
+            steps.fill(page, fit_or_fits, asked)
+        else:
+            overview.fill(page, fit_or_fits, asked if p is not None else asked._replace(p=[0.01]))
+    html = page.html()
+    if path is not None:
+        write_whole(path, html, inputs=inputs)
+    return html
+
+
+def _values(kind: int, given: ArrayLike) -> list[float]:
+    return list(dict.fromkeys(inquiries.read_values(kind, given)[1].tolist()))

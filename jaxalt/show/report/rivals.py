@@ -1,0 +1,147 @@
+"""The report's comparison of the fitted model with others on the same data."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxalt.errors import DataError, FitError
+from jaxalt.results.fit import Fit
+from jaxalt.results.predictions import solved_of, study_of
+from jaxalt.results.summary import name_life
+from jaxalt.selection.choices import space_of_study
+from jaxalt.selection.search import Search
+from jaxalt.show import words
+from jaxalt.show.plots import curves
+from jaxalt.show.plots.distributions import draw_candidates, fit_candidates, height_for
+from jaxalt.show.report.asked import Asked
+from jaxalt.show.report.page import Chapter
+
+_AS_GOOD = 4.0  # in AIC
+_MUCH_BETTER = 10.0
+_MUCH_SHORTER = 2.0  # a ratio of lives
+_MOST_LISTED = 8
+_MOST_ROWS_FITTED = 2_000_000
+
+
+class Rival(NamedTuple):
+    name: str
+    log_likelihood: float
+    aic: float
+    life: float
+    is_own: bool
+
+
+def compare_distributions(chapter: Chapter, fit: Fit, asked: Asked) -> list[str]:
+    """Returns the warnings."""
+    use, candidates = asked.use, fit_candidates(fit)
+
+    def life(rival: Fit) -> float:
+        p = np.full(8, asked.p[0])  # a batch, which shares its compiled code with the plot's lines
+        return np.nan if use is None else curves.lives(rival, p, use.at, use.mission)[0, 0, 0]
+
+    rivals = [
+        Rival(family.title, rival.log_likelihood, rival.aic, life(rival), rival is fit)
+        for family, rival, _ in candidates
+        if rival is not None
+    ]
+    warnings = _rank(chapter, fit, asked, "distribution", rivals)
+    for family, rival, reason in candidates:
+        if rival is None:
+            chapter.say(f"The {family.title} distribution has no estimate. {reason}", "missing")
+    shown = use if use is not None and use.mission is None else curves.mildest(fit)
+    moved = " Each adjusts all the data to one condition by its own fit." * bool(shown.values)
+    chapter.figure(
+        "plot of the candidate distributions",
+        partial(draw_candidates, fit=fit, candidates=candidates, use=shown, p=asked.p[0]),
+        f"Each candidate on its own paper, where points that follow it lie on the line.{moved}",
+        height_for(len(candidates)),
+    )
+    return warnings
+
+
+def compare_relationships(chapter: Chapter, fit: Fit, asked: Asked) -> list[str]:
+    """Under the fit's own distribution. Returns the warnings."""
+    study, use = study_of(fit), asked.use
+    chapter.heading("Other relationships")
+    with chapter.attempt("A comparison with other relationships"):
+        if study.specification.threshold != "likelihood":
+            raise DataError("It needs a maximum of the likelihood, which this fit is not.")
+        at = None if use is None or use.mission is not None else use.at
+        space = space_of_study(study, at)[0]
+        if space.size == 1:
+            raise DataError("A category, or a stress with a fixed coefficient, has no other.")
+        if space.size * max(len(study.table.count), 100) > _MOST_ROWS_FITTED:
+            raise DataError(f"There are {space.size:,} combinations: jaxalt.search ranks them.")
+        p = None if at is None else asked.p[0]
+        search = Search(
+            space, [study.specification.family], p, asked.confidence, [], solved_of(fit).device
+        )
+        varied = [k for k, choices in enumerate(space.choices.values()) if len(choices) > 1]
+        rivals = []
+        for number, row in zip(search._order, search.table.to_dict("records"), strict=True):
+            if row["status"] == "ok":
+                effects = [space.chosen(number)[k].effect for k in varied]
+                names = [
+                    e.relationship.name + f" in {e.stress}" * (len(varied) > 1) for e in effects
+                ]
+                aic = 2 * row["parameters"] - 2 * row["log_likelihood"]
+                life, is_own = row.get("life", np.nan), number == 0
+                rivals.append(Rival(", ".join(names), row["log_likelihood"], aic, life, is_own))
+        warnings = _rank(chapter, fit, asked, "relationship", rivals)
+        for sentence in search._ties() + search._lacking():
+            chapter.say(sentence, "remark")
+        return warnings
+    return []
+
+
+def _rank(chapter: Chapter, fit: Fit, asked: Asked, noun: str, rivals: list[Rival]) -> list[str]:
+    rivals = sorted(rivals, key=lambda rival: (round(rival.aic, 4), not rival.is_own))
+    best, own = rivals[0], next((rival for rival in rivals if rival.is_own), None)
+    if own is None:
+        raise FitError("The search lost the maximum of the fitted model itself.")
+    behind, life = own.aic - best.aic, name_life(asked.p[0])
+    text = partial(words.life_text, study_of(fit))
+    verdict = f"None of the other {noun}s fits better than the one used ({own.name})."
+    if behind >= 0.05:
+        size = "slightly" if behind <= _AS_GOOD else "clearly" if behind < _MUCH_BETTER else "much"
+        verdict = (
+            f"Another {noun} ({best.name}) fits {size} better than the one used ({own.name}), by "
+            f"{behind:.1f} in AIC."
+        )
+    warnings, spread = [verdict] * (behind >= _MUCH_BETTER), ""
+    close = [r for r in rivals if r.aic - best.aic <= _AS_GOOD and np.isfinite(r.life)]
+    if len(close) > 1:
+        shortest, *_, longest = sorted(close, key=lambda rival: rival.life)
+        spread = (
+            f" The data can hardly tell the best {len(close)} apart, and their {life} in use runs "
+            f"from {text(shortest.life)} to {text(longest.life)}. The bounds on this page do not "
+            "allow for that choice."
+        )
+        if own.life > _MUCH_SHORTER * shortest.life:
+            warnings.append(
+                f"The answer depends on the {noun}. Another ({shortest.name}) fits the data about "
+                f"as well or better, and gives a {life} of {text(shortest.life)} in place of "
+                f"{text(own.life)}. The physics of the failure must justify the choice."
+            )
+    chapter.say(verdict + spread, "failed" if behind > _AS_GOOD or warnings else "passed")
+
+    listed = [rival for k, rival in enumerate(rivals) if k < _MOST_LISTED or rival.is_own]
+    table = pd.DataFrame(
+        {
+            noun: [rival.name for rival in listed],
+            "log-likelihood": [rival.log_likelihood for rival in listed],
+            "AIC": [rival.aic for rival in listed],
+            "above the best": [round(rival.aic - best.aic, 1) + 0.0 for rival in listed],
+            f"{life} in use": [rival.life for rival in listed],
+        }
+    )
+    chapter.table(
+        f"Candidate {noun}s{f' ({len(listed)} of {len(rivals):,})' * (len(listed) < len(rivals))}, "
+        "the best first. The one used is shaded.",
+        table.dropna(axis=1, how="all"),
+        f"A lower AIC is better, and a difference under {_AS_GOOD:g} is weak evidence.",
+        marked=[listed.index(own)],
+    )
+    return warnings

@@ -1,0 +1,1 @@
+"""How a test was run, and how to run it again."""

@@ -1,0 +1,1 @@
+"""Checked data, joined to a checked model."""

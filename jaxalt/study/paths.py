@@ -1,0 +1,115 @@
+"""Profiles of stress in time, cut into the smooth pieces that the likelihood integrates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxalt.engine.layout import bucket
+from jaxalt.models.exposure import RAMP_NODES, gauss_rule
+from jaxalt.models.records import Paths
+from jaxalt.study.design import Design, Values
+from jaxalt.tables.columns.stresses import own_domain
+from jaxalt.tables.records import ProfileTable, StressColumn
+
+# A piece of a ramp spans at most these shares of its stress's range and of its distance from the
+# edge of its domain. Then the Gauss rule is good to about 1e-9 for any plausible acceleration.
+_SHARE_OF_RANGE = 1 / 8
+_SHARE_OF_DISTANCE = {"temperature": 0.05, "number": 0.25}
+_SHORTEST_SHARE = 1e-6  # of a ramp that starts on the edge
+
+
+class Pieces(NamedTuple):
+    """Every profile on one grid. Padding has length 0, and repeats the last piece's stress."""
+
+    start: np.ndarray  # (profiles, pieces)
+    length: np.ndarray
+    values: dict[str, np.ndarray]  # (profiles, pieces, nodes)
+    period: np.ndarray  # (profiles,)
+    end: np.ndarray
+    nodes: int
+
+
+def cut_profiles(profiles: ProfileTable) -> Pieces:
+    segment, share, width = _split_ramps(profiles)
+    ramped = any((profiles.first[name] != profiles.last[name]).any() for name in profiles.first)
+    nodes = gauss_rule(RAMP_NODES if ramped else 1)[0]
+    duration = np.where(np.isinf(profiles.end), 1.0, profiles.end - profiles.start)[segment]
+    start = profiles.start[segment] + share * duration
+
+    counts = np.bincount(profiles.profile[segment], minlength=len(profiles.names))
+    last = np.cumsum(counts) - 1
+    slot = np.arange(bucket(counts.max() + 1, least=4))
+    real = slot < counts[:, None]
+    index = np.minimum(last[:, None] - counts[:, None] + 1 + slot, last[:, None])
+    end = profiles.end[segment[last]]
+    # One steady piece follows a profile that ends, so that a quantile beyond the end is finite.
+    after = (slot == counts[:, None]) & (np.isfinite(end) & ~profiles.repeats)[:, None]
+    at = share[index, None] + width[index, None] * np.where(real[..., None], nodes, nodes[-1])
+
+    values = {}
+    for column in profiles.columns:
+        first = profiles.first[column.name][segment][index, None]
+        rise = profiles.last[column.name][segment][index, None] - first
+        values[column.name] = (
+            np.broadcast_to(first, at.shape) if column.levels else first + rise * at
+        )
+    return Pieces(
+        np.where(real, start[index], np.where(after, end[:, None], np.inf)),
+        np.where(real, (width * duration)[index], after * 1.0),
+        values,
+        np.where(profiles.repeats, end, 0.0),
+        np.where(profiles.repeats, np.inf, end),
+        nodes.size,
+    )
+
+
+def _split_ramps(profiles: ProfileTable) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each piece in order: its segment, and its start and width as shares of that."""
+    segment = np.arange(len(profiles.start))
+    share, width = np.zeros(len(segment)), np.ones(len(segment))
+
+    def too_wide(column: StressColumn) -> np.ndarray:
+        first, last = profiles.first[column.name], profiles.last[column.name]
+        span = np.ptp(np.append(first, last))
+        step = (last - first)[segment] * width
+        begins = first[segment] + (last - first)[segment] * share
+        low, high = own_domain(column)
+        room = np.minimum(begins + np.minimum(step, 0) - low, high - begins - np.maximum(step, 0))
+        most = np.minimum(span * _SHARE_OF_RANGE, room * _SHARE_OF_DISTANCE[column.kind])
+        return np.abs(step) > most * (1 + 1e-9)
+
+    while True:
+        halve = np.zeros(len(segment), bool)
+        for column in profiles.columns:
+            if column.kind != "category":
+                halve |= too_wide(column)
+        halve &= width > _SHORTEST_SHARE
+        if not halve.any():
+            return segment, share, width
+        second = np.zeros(len(segment) + halve.sum(), bool)
+        second[(np.cumsum(1 + halve) - 1)[halve]] = True
+        segment, share, width = (
+            np.repeat(a, 1 + halve) for a in (segment, share, width / (1 + halve))
+        )
+        share = share + second * width
+
+
+def paths_of(
+    design: Design, pieces: Pieces, profile: np.ndarray, steady: Values, origin: np.ndarray
+) -> Paths:
+    """For `profile` of shape (sets, paths), with the stresses that do not change beside it.
+
+    `origin` is each set's, of shape (sets, terms, 1).
+    """
+    shape = (*profile.shape, pieces.start.shape[1], pieces.nodes)
+    values = {name: np.broadcast_to(v[..., None, None], shape) for name, v in steady.items()}
+    values |= {name: v[profile] for name, v in pieces.values.items()}
+    stress = design.stress(values, shape)
+    return Paths(
+        pieces.start[profile],
+        pieces.length[profile],
+        np.swapaxes(stress.terms, -1, -2) - origin[:, None, None, None, :, 0],
+        np.zeros(shape) if stress.offset is None else stress.offset,
+        pieces.period[profile],
+        pieces.end[profile],
+    )

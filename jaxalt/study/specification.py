@@ -1,0 +1,187 @@
+"""A model as the user states it, checked before any data are read."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any, NamedTuple
+
+from jaxalt.errors import DataError, unknown_name
+from jaxalt.models.families import Distribution, Family, find_family
+from jaxalt.models.relationships import RELATIONSHIPS, Relationship
+from jaxalt.tables.notation.units import temperature_unit, unknown_unit
+from jaxalt.tables.records import StressColumn
+
+Stresses = Mapping[str, str] | None
+
+_RESERVED = ("intercept", "sigma", "shape", "threshold_ratio", "status", "log_likelihood")
+_HIGHEST_ENERGY = 3.0  # eV
+_THRESHOLD_METHODS = ("likelihood", "first_failure")
+
+
+class Effect(NamedTuple):
+    """One stress, acting through one relationship."""
+
+    stress: str
+    relationship: Relationship
+    option: str | None = None  # a temperature's unit, or a category's baseline
+
+    @property
+    def kind(self) -> str:
+        in_kelvin = self.relationship.name == "reciprocal" and self.option
+        return "temperature" if in_kelvin else self.relationship.kind
+
+    @property
+    def text(self) -> str:
+        return self.relationship.name + (f":{self.option}" if self.option is not None else "")
+
+
+@dataclass(frozen=True)
+class Specification:
+    family: Family
+    effects: tuple[Effect, ...] = ()
+    interactions: tuple[tuple[str, ...], ...] = ()
+    sigma_effects: tuple[Effect, ...] = ()
+    fixed: tuple[tuple[str, float], ...] = ()
+    threshold: str = "likelihood"
+
+    def columns(self) -> list[StressColumn]:
+        """What to ask of the table, once for each stress."""
+        wanted: dict[str, StressColumn] = {}
+        for effect in self.effects + self.sigma_effects:
+            column = _column(effect)
+            wanted[effect.stress] = _merge(wanted.get(effect.stress, column), column)
+        return list(wanted.values())
+
+
+def specify(
+    stresses: Stresses = None,
+    distribution: str | Distribution = "weibull",
+    interactions: Sequence[Sequence[str]] | None = None,
+    sigma: Stresses = None,
+    fixed: Mapping[str, float] | None = None,
+    threshold: str = "likelihood",
+) -> Specification:
+    family = find_family(distribution)
+    effects, sigma_effects = parse_effects(stresses, "stresses"), parse_effects(sigma, "sigma")
+    if sigma_effects and (family.unit_sigma or family.has_threshold):
+        raise DataError(
+            f"sigma= lets the spread depend on stress, which the {family.name} distribution does "
+            "not allow. Use weibull, lognormal or loglogistic."
+        )
+    if threshold not in _THRESHOLD_METHODS:
+        raise unknown_name("threshold method", threshold, _THRESHOLD_METHODS)
+    if threshold != "likelihood" and not family.has_threshold:
+        raise DataError("threshold= says how to estimate a minimum life, and needs 'weibull3'.")
+    pairs = _interactions(interactions, effects)
+    return Specification(family, effects, pairs, sigma_effects, _fixed(fixed), threshold)
+
+
+def doubt_coefficients(
+    specification: Specification, values: Mapping[str, float], fixed: bool
+) -> list[str]:
+    """Warnings about coefficients of an unlikely sign or size, which no check would catch."""
+    doubts, how = [], "fixed" if fixed else "fitted"
+    in_products = {stress for product in specification.interactions for stress in product}
+    for stress, relationship, _ in specification.effects:
+        if stress not in values or stress in in_products:
+            continue
+        value = values[stress]
+        if relationship.kind == "temperature" and not 0 <= value <= _HIGHEST_ENERGY:
+            fault = "heat lengthens life" if value < 0 else "few mechanisms have over 2 eV"
+            doubts.append(
+                f"The {how} activation energy of {stress!r}, {value:.3g} eV, is unusual: {fault}. "
+                f"Check {'that it is in eV' if fixed else 'the data and their unit'}."
+            )
+        elif fixed and relationship.name == "power" and value > 0:
+            doubts.append(
+                f"The fixed coefficient {value:g} makes life rise with {stress!r}. For an inverse "
+                f"power law with the exponent {value:g}, fix it at {-value:g}."
+            )
+    return doubts
+
+
+def parse_effects(stresses: Stresses, argument: str) -> tuple[Effect, ...]:
+    if stresses is None:
+        return ()
+    if not isinstance(stresses, Mapping):
+        raise DataError(
+            f"{argument} maps each column to its relationship, as in "
+            f"{{'temp_c': 'arrhenius', 'volts': 'power'}}; it cannot be {stresses!r}."
+        )
+    return tuple(parse_effect(str(name), text) for name, text in stresses.items())
+
+
+def parse_effect(stress: str, text: object) -> Effect:
+    if stress in _RESERVED:
+        raise DataError(f"A stress cannot be called {stress!r}, as a result is. Rename the column.")
+    name, colon, rest = str(text).partition(":")
+    relationship = RELATIONSHIPS.get(name.strip().casefold())
+    if relationship is None:
+        raise DataError(f"Stress {stress!r}: {unknown_name('relationship', name, RELATIONSHIPS)}")
+    option = rest.strip() if colon else None
+    if option is None or relationship.kind == "category":
+        return Effect(stress, relationship, option)
+    if relationship.kind != "temperature" and relationship.name != "reciprocal":
+        raise DataError(f"Stress {stress!r}: {relationship.name} takes no option. Drop {rest!r}.")
+    if (unit := temperature_unit(option)) is None:
+        raise DataError(f"Stress {stress!r}: {unknown_unit(option)}")
+    return Effect(stress, relationship, unit)
+
+
+def _column(effect: Effect) -> StressColumn:
+    relationship, kind = effect.relationship, effect.kind
+    unit = effect.option if kind == "temperature" else None
+    return StressColumn(effect.stress, kind, relationship.name, relationship.domain, unit)  # type: ignore[arg-type]
+
+
+def _merge(one: StressColumn, other: StressColumn) -> StressColumn:
+    """The request for a column that acts on both the life and its spread."""
+    if one.kind == other.kind and len({one.unit, other.unit} - {None}) < 2:
+        domain = (max(one.domain[0], other.domain[0]), min(one.domain[1], other.domain[1]))
+        stricter = other if other.domain == domain != one.domain else one
+        return replace(stricter, domain=domain, unit=one.unit or other.unit)
+    for column, rest in ((one, other), (other, one)):
+        if column.kind == "temperature" and rest.relationship == "linear":
+            return column
+    raise DataError(
+        f"The stress {one.name!r} is read in one way for the life ({one.relationship}) and in "
+        f"another for sigma ({other.relationship}). Make them agree, or copy the column."
+    )
+
+
+def _interactions(given: Any, effects: tuple[Effect, ...]) -> tuple[tuple[str, ...], ...]:
+    if given is None:
+        return ()
+    kinds = {effect.stress: effect.kind for effect in effects}
+    found: dict[tuple[str, ...], tuple[str, ...]] = {}
+    for product in given if isinstance(given, list | tuple) else [None]:
+        if not isinstance(product, list | tuple) or len(product) < 2:
+            raise DataError(
+                "interactions is a list of pairs of stresses, as in [('temp_k', 'volts')]; "
+                f"it cannot be {given!r}."
+            )
+        names = tuple(map(str, product))
+        for name in names:
+            if name not in kinds:
+                raise DataError(f"In interactions: {unknown_name('stress', name, kinds)}")
+            if kinds[name] == "category" and names.count(name) > 1:
+                raise DataError(f"The category {name!r} has no square. Drop that interaction.")
+        if found.setdefault(tuple(sorted(names)), names) is not names:
+            raise DataError(f"The interaction {':'.join(names)} is given twice. Keep one.")
+    return tuple(found.values())
+
+
+def _fixed(given: Mapping[str, float] | None) -> tuple[tuple[str, float], ...]:
+    if given is None:
+        return ()
+    if not isinstance(given, Mapping):
+        raise DataError(f"fixed maps names to values, as in {{'shape': 2.0}}, not {given!r}.")
+    for name, value in given.items():
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            raise DataError(f"The fixed value of {name!r} must be a finite number, not {value!r}.")
+        if name in ("sigma", "shape", "threshold_ratio") and value <= 0:
+            raise DataError(f"The fixed value of {name!r} must be above 0, not {value!r}.")
+    if "sigma" in given and "shape" in given:
+        raise DataError("Fix either 'sigma' or 'shape', not both.")
+    return tuple((str(name), float(value)) for name, value in given.items())

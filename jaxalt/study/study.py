@@ -1,0 +1,246 @@
+"""Checked data together with the model to fit to them."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from jaxalt.errors import DataError, unknown_name
+from jaxalt.study.design import Design
+from jaxalt.study.specification import Effect, Specification, doubt_coefficients
+from jaxalt.tables.files.reader import Source, as_frame
+from jaxalt.tables.life import life_table
+from jaxalt.tables.notation.headers import matching_columns, same_unit
+from jaxalt.tables.notation.origin import Origin, shown
+from jaxalt.tables.notation.units import SYMBOLS
+from jaxalt.tables.profiles import read_profiles
+from jaxalt.tables.records import LifeTable, ProfileTable, StressColumn
+
+Data: TypeAlias = pd.DataFrame | Source
+
+
+@dataclass(frozen=True)
+class Study:
+    table: LifeTable
+    specification: Specification
+    profiles: ProfileTable | None = None  # the table's profile codes point into it
+
+    @cached_property
+    def columns(self) -> dict[str, StressColumn]:
+        """The model's stresses, whether they come from the data or from the profiles."""
+        found = self.table.columns + (self.profiles.columns if self.profiles else ())
+        by_name = {column.name: column for column in found}
+        effects = self.specification.effects + self.specification.sigma_effects
+        return {effect.stress: by_name[effect.stress] for effect in effects}
+
+    @cached_property
+    def design(self) -> Design:
+        typical = {name: values[0] for name, values in self.table.stresses.items()}
+        if self.profiles is not None:
+            for column in self.profiles.columns:
+                first, last = self.profiles.first[column.name], self.profiles.last[column.name]
+                typical[column.name] = max(first[0], last[0])
+        return Design(self.specification, self.columns, typical, self.profiles is not None)
+
+    @cached_property
+    def tested(self) -> dict[str, tuple[float, float]]:
+        """The range of each numeric stress."""
+        ranges = {}
+        for name, column in self.columns.items():
+            if column.kind == "category":
+                continue
+            if name in self.table.stresses:
+                values = self.table.stresses[name]
+                if self.table.bad_groups or not self.table.count.all():
+                    values = values[self.table.count > 0] if self.table.count.any() else values
+            else:
+                assert self.profiles is not None
+                values = np.append(self.profiles.first[name], self.profiles.last[name])
+            ranges[name] = (float(values.min()), float(values.max()))
+        return ranges
+
+    @cached_property
+    def tested_in_groups(self) -> dict[str, np.ndarray]:
+        """The same for each group, of shape (2, groups); NaN for one without units."""
+        table, ranges = self.table, {}
+        if table.group is None or table.group_labels is None:
+            return {}
+        live = slice(None) if table.count.all() else table.count > 0
+        for name in self.tested.keys() & table.stresses.keys():
+            ranges[name] = np.full((2, len(table.group_labels)), np.nan)
+            for extreme, ends in zip((np.fmin, np.fmax), ranges[name], strict=True):
+                extreme.at(ends, table.group[live], table.stresses[name][live])
+        return ranges
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        assumed = doubt_coefficients(self.specification, dict(self.specification.fixed), True)
+        return (*self.table.warnings, *(self.profiles.warnings if self.profiles else ()), *assumed)
+
+    @property
+    def sources(self) -> list[str | None]:
+        """The files that results must not be written over."""
+        return [self.table.source, self.profiles.source if self.profiles else None]
+
+    def subset(self, rows: np.ndarray, /, **changes: Any) -> "Study":
+        """The rows at these positions, as one data set."""
+        table = self.table
+        fields: dict[str, Any] = {
+            name: None if (values := getattr(table, name)) is None else values[rows]
+            for name in ("lower", "upper", "count", "entry", "rows", "profile")
+        }
+        fields["stresses"] = {name: values[rows] for name, values in table.stresses.items()}
+        fields |= {"group": None, "group_labels": None, "bad_groups": {}} | changes
+        return replace(self, table=replace(table, **fields))
+
+    def with_levels(self, present: Mapping[str, tuple[int, ...]]) -> "Study":
+        """Without the other levels of these categories, nor their rows, which hold no units."""
+        keep = np.logical_and.reduce(
+            [np.isin(self.table.stresses[n], c) for n, c in present.items()]
+        )
+        table = self.subset(np.flatnonzero(keep)).table
+        stresses = {n: np.searchsorted(codes, table.stresses[n]) for n, codes in present.items()}
+        columns = tuple(
+            replace(c, levels=tuple(c.levels[k] for k in present[c.name]))
+            if c.name in present
+            else c
+            for c in table.columns
+        )
+        design = self.design.among(present)
+
+        def rebased(effects: tuple[Effect, ...]) -> tuple[Effect, ...]:
+            return tuple(
+                e._replace(option=self.columns[e.stress].levels[design.levels(e)[0]])
+                if e.stress in present
+                else e
+                for e in effects
+            )
+
+        old = self.specification
+        gone = {term.name for term in self.design.all_terms} - set(design.reported.names)
+        specification = replace(
+            old,
+            effects=rebased(old.effects),
+            sigma_effects=rebased(old.sigma_effects),
+            fixed=tuple(pair for pair in old.fixed if pair[0] not in gone),
+        )
+        table = replace(table, stresses=table.stresses | stresses, columns=columns)
+        return replace(self, table=table, specification=specification)
+
+    def cells(self) -> tuple[np.ndarray, pd.DataFrame]:
+        """Each row's cell, and the conditions of the cells in sorted order."""
+        table = self.table
+        keys = {name: table.stresses[name] for name in self.columns if name in table.stresses}
+        if table.profile is not None:
+            keys = {"profile": table.profile} | keys
+        codes, first = distinct(list(keys.values()), len(table.lower))
+        conditions = {name: self.labelled(name, values[first]) for name, values in keys.items()}
+        return codes, pd.DataFrame(conditions, index=range(len(first)))
+
+    def labelled(self, stress: str, values: np.ndarray) -> np.ndarray:
+        """The values as the user knows them: a category's levels in place of their codes."""
+        if stress not in self.columns:
+            return np.array(self.table.profile_names, dtype=object)[values]
+        column = self.columns[stress]
+        return np.array(column.levels, dtype=object)[values] if column.levels else values
+
+    def describe(self, stress: str, value: Any) -> str:
+        """One value in a sentence, such as "temp_c = 85 °C"."""
+        column = self.columns.get(stress)
+        if isinstance(value, str) or column is None:
+            return f"{stress} = {value}"
+        unit = SYMBOLS.get(column.unit or "", column.unit)
+        return f"{stress} = {value:.10g}" + (f" {unit}" if unit else "")
+
+
+def distinct(keys: Sequence[np.ndarray], rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """A code for each combination of the keys, in sorted order, and each one's first row."""
+    order = np.lexsort(keys[::-1]) if len(keys) else np.arange(rows)
+    new = np.arange(rows) == 0
+    for key in keys:
+        ordered = key[order]
+        new[1:] |= ordered[1:] != ordered[:-1]
+    codes = np.empty(rows, np.intp)
+    codes[order] = np.cumsum(new) - 1
+    return codes, order[new]
+
+
+def prepare(
+    data: Data,
+    specification: Specification,
+    *,
+    profiles: Data | None = None,
+    by: Hashable | Sequence[Hashable] | None = None,
+    levels: Mapping[str, tuple[str, ...]] | None = None,
+    **roles: Any,
+) -> Study:
+    """Read and check the data. `roles` names the columns of time, status, count and entry.
+
+    `levels` gives those of a category where these data are only a part of the whole.
+    """
+    wanted = specification.columns()
+    if levels:
+        wanted = [replace(column, levels=levels.get(column.name, ())) for column in wanted]
+    if profiles is None:
+        return Study(life_table(data, wanted, by=by, **roles), specification)
+    if specification.sigma_effects or specification.family.has_threshold:
+        raise DataError(
+            "Cumulative exposure needs a spread that is the same at every stress and no minimum "
+            "life, so profiles= cannot be used with sigma= or weibull3."
+        )
+    frame, changing = as_frame(data), read_profiles(profiles, wanted)
+    steady = [column for column in wanted if column.name not in changing.first]
+    named = len(changing.names) > 1 or any(str(h).strip().lower() == "profile" for h in frame)
+    table = life_table(frame, steady, by=by, profile=named, **roles)
+    twice = [name for name in changing.first if matching_columns(name, list(frame.columns))]
+    doubts = (
+        f"Both the data and the profiles have {name!r}. The profiles' is used." for name in twice
+    )
+    table = replace(table, warnings=(*table.warnings, *doubts))
+    return Study(_join(table, changing, Origin(frame)), specification, changing)
+
+
+def check_time_unit(table: LifeTable, profiles: ProfileTable) -> None:
+    ours, theirs = table.time_unit, profiles.time_unit
+    if ours and theirs and not same_unit(ours, theirs):
+        raise DataError(
+            f"The profiles' times are in {theirs}, but the data's in {ours}. Convert them."
+        )
+
+
+def _join(table: LifeTable, profiles: ProfileTable, origin: Origin) -> LifeTable:
+    """Point each row at its profile, which must last as long as the row's units did."""
+    check_time_unit(table, profiles)
+    codes = np.zeros(len(table.lower), np.intp)
+    if table.profile is not None:
+        known = {name: code for code, name in enumerate(profiles.names)}
+        codes = np.array([known.get(name, -1) for name in table.profile_names])[table.profile]
+    ends = np.zeros(len(profiles.names))
+    np.maximum.at(ends, profiles.profile, profiles.end)
+    ends[profiles.repeats] = np.inf
+    last = np.where(np.isfinite(table.upper), table.upper, table.lower)
+    wrong = ((codes < 0) | (last > ends[codes] * (1 + 1e-12))) & (table.count > 0)
+
+    def fault(row: int) -> str:
+        if codes[row] < 0:
+            assert table.profile is not None
+            error = unknown_name("profile", table.profile_names[table.profile[row]], profiles.names)
+            return f"Column 'profile', {origin.row(row)}: {error}"
+        return (
+            f"Column {table.time_name!r}, {origin.row(row)}: the time {shown(last[row])} is after "
+            f"the end of the profile {profiles.names[codes[row]]!r} at {shown(ends[codes[row]])}. "
+            "Extend the profile, leave its last end empty, or mark it to repeat."
+        )
+
+    bad_groups = dict(table.bad_groups)
+    for row in np.flatnonzero(wrong).tolist():
+        if table.group is None:
+            raise DataError(fault(row))
+        if table.group[row] not in bad_groups:
+            bad_groups[int(table.group[row])] = fault(row)
+    return replace(
+        table, profile=np.maximum(codes, 0), profile_names=profiles.names, bad_groups=bad_groups
+    )

@@ -1,0 +1,227 @@
+"""A frame's columns as arrays, and the faults found in their rows."""
+
+import datetime
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxalt.errors import DataError
+from jaxalt.tables import limits
+from jaxalt.tables.notation.headers import TIME_UNITS, Header, find_column, is_unit, parse_header
+from jaxalt.tables.notation.numerals import (
+    NO_NUMBER,
+    as_float,
+    decimal_evidence,
+    parse_number,
+    parse_plain,
+    split_number,
+)
+from jaxalt.tables.notation.origin import Origin, shown
+from jaxalt.tables.notation.units import temperature_unit
+
+_SECONDS = {"milliseconds": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
+_SECONDS["weeks"] = 7 * _SECONDS["days"]
+_MARKS = {"": 0, ">": 1, ">=": 1, "≥": 1, "<": -1, "<=": -1, "≤": -1}
+
+
+class Numbers(NamedTuple):
+    values: np.ndarray  # NaN where a cell is empty or at fault
+    marks: np.ndarray | None = None  # 1 for "1000+" or ">1000", -1 for "<1000"
+    unit: str | None = None  # if the cells carry it
+
+
+class Table:
+    """A frame being checked. A fault raises, or once there are groups, marks the row's group."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        limits.check_shape(len(frame), frame.shape[1], "the table")
+        if 0 in frame.shape:
+            raise DataError("The table has no rows of data.")
+        self.frame = frame
+        self.labels: list[Hashable] = frame.columns.tolist()
+        self.headers: list[Header] = [parse_header(label) for label in self.labels]
+        self.origin = Origin(frame)
+        self.notes: list[str] = list(self.origin.notes)
+        self.warnings: list[str] = list(self.origin.warnings)
+        self.group: np.ndarray | None = None
+        self.bad_groups: dict[int, str] = {}
+        self.bad_rows: np.ndarray | None = None
+        self._series: dict[int, pd.Series] = {}
+        self._distinct: dict[int, tuple[np.ndarray, list]] = {}
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def find(self, name: Hashable) -> int:
+        return find_column(name, self.labels)
+
+    def name(self, column: int) -> str:
+        """A column's header, quoted."""
+        return shown(self.labels[column])
+
+    def series(self, column: int) -> pd.Series:
+        if column not in self._series:
+            label = self.labels[column]
+            by_label = isinstance(label, str) and self.frame.columns.is_unique
+            self._series[column] = self.frame[label] if by_label else self.frame.iloc[:, column]
+        return self._series[column]
+
+    def array(self, column: int) -> Any:
+        """A column's NumPy or pandas array, which is not to be written to."""
+        # Making a Series costs more than all the checks of a small table's column.
+        if (fetch := getattr(self.frame, "_get_column_array", None)) is not None:
+            return fetch(column)
+        series = self.series(column)
+        return series.to_numpy() if isinstance(series.dtype, np.dtype) else series.array
+
+    def cell(self, column: int, row: int) -> str:
+        """A cell's value, quoted."""
+        value = self.series(column).iloc[row]
+        return "an empty cell" if pd.isna(value) is True else shown(value)
+
+    def reject(self, rows: np.ndarray, column: int, problem: str | Callable[[int], str]) -> None:
+        """Report a problem at the rows of a mask. "{}" in it stands for the cell's value."""
+        if not rows.any():
+            return
+        positions = np.flatnonzero(rows)
+
+        def message(row: int, more: str = "") -> str:
+            text = (
+                problem(row) if callable(problem) else problem.replace("{}", self.cell(column, row))
+            )
+            return f"Column {self.name(column)}, {self.origin.row(row)}{more}: {text}"
+
+        if self.group is None:
+            more = f" (and {len(positions) - 1:,} more)" if len(positions) > 1 else ""
+            raise DataError(message(int(positions[0]), more))
+        self.bad_rows = rows if self.bad_rows is None else self.bad_rows | rows
+        groups, firsts = np.unique(self.group[positions], return_index=True)
+        for group, row in zip(groups.tolist(), positions[firsts].tolist(), strict=True):
+            if group not in self.bad_groups:
+                self.bad_groups[group] = message(row)
+
+    def reject_missing(self, rows: np.ndarray, column: int) -> None:
+        self.reject(rows, column, "the value is missing. Fill it in, or remove the row.")
+
+    def distinct(self, column: int) -> tuple[np.ndarray, list]:
+        """A code for each row, -1 where it is missing, and the values that the codes stand for."""
+        if column not in self._distinct:
+            try:
+                codes, values = pd.factorize(self.array(column))
+            except (TypeError, NotImplementedError):
+                raise DataError(
+                    f"Column {self.name(column)} holds lists or other compound values. "
+                    "Put one number or word in each cell."
+                ) from None
+            self._distinct[column] = codes, np.asarray(values, dtype=object).tolist()
+        return self._distinct[column]
+
+    def numbers(self, column: int, *, is_time: bool = False) -> Numbers:
+        """A column as floats. A cell that is neither a number nor empty is a fault."""
+        array = self.array(column)
+        kind = array.dtype.kind
+        if kind in "fiu" or (kind == "b" and not is_time):
+            # A copy, or a later edit of the frame would change a fit's data.
+            if isinstance(array, np.ndarray):
+                return Numbers(array.astype(float))
+            return Numbers(self.series(column).to_numpy(dtype=float, na_value=np.nan, copy=True))
+        if kind == "m" and is_time:
+            unit = self._duration_unit(column)
+            seconds = self.series(column) / pd.Timedelta(seconds=1)
+            return Numbers(seconds.to_numpy(float, na_value=np.nan) / _SECONDS[unit], None, unit)
+        if kind in "Mmbc":
+            way_out = " Subtract each unit's start to get its age." if kind == "M" else ""
+            raise DataError(
+                f"Column {self.name(column)}, {self.origin.row(0)}: {self.cell(column, 0)} is "
+                f"not a number; the column's type is {array.dtype}.{way_out}"
+            )
+        return self._parsed(column, is_time)
+
+    def _duration_unit(self, column: int) -> str:
+        unit = self.headers[column].time_unit
+        return unit if unit is not None and unit in _SECONDS else "hours"
+
+    def _parsed(self, column: int, is_time: bool) -> Numbers:
+        codes, cells = self.distinct(column)
+        cells = [cell.strip() if isinstance(cell, str) else cell for cell in cells]
+        if self.origin.decimal != ",":
+            plain = parse_plain(np.fromiter(cells, dtype=object, count=len(cells)))
+            if plain is not None:
+                return Numbers(np.append(plain, np.nan)[codes])
+        decimal = self._decimal_mark(column, codes, cells)
+        # The last place is for code -1.
+        values = np.full(len(cells) + 1, np.nan)
+        marks = np.zeros(len(cells) + 1, dtype=np.int8)
+        wrong = np.zeros(len(cells) + 1, dtype=bool)
+        units: dict[int, str] = {}
+        for i, cell in enumerate(cells):
+            if isinstance(cell, str):
+                if cell.casefold() in NO_NUMBER:
+                    continue
+                before, number, after = split_number(cell)
+                value = parse_number(number, decimal)
+                if after.startswith("+") or after.endswith("+"):
+                    before, after = before + ">", after.strip("+ ")
+                if after:
+                    units[i] = _unit_name(after)
+                if before not in (_MARKS if is_time else ("",)) or (after and not is_unit(after)):
+                    value = None
+                marks[i] = _MARKS.get(before, 0)
+            elif is_time and isinstance(cell, datetime.timedelta):
+                units[i] = self._duration_unit(column)
+                value = cell.total_seconds() / _SECONDS[units[i]]
+            else:
+                value = None if is_time and isinstance(cell, bool) else as_float(cell)
+            wrong[i] = value is None
+            values[i] = np.nan if value is None else value
+        mark = "comma" if decimal == "," else "point"
+        self.reject(
+            wrong[codes],
+            column,
+            lambda row: (
+                f"{self.cell(column, row)} is not a number"
+                + (f" with a decimal {mark}" if decimal_evidence([cells[codes[row]]])[0] else "")
+                + ". Correct it, or remove the row."
+            ),
+        )
+        units = {i: unit for i, unit in units.items() if not wrong[i]}
+        unit = self._one_unit(column, codes, units, is_time)
+        return Numbers(values[codes], marks[codes] if marks.any() else None, unit)
+
+    def _decimal_mark(self, column: int, codes: np.ndarray, cells: list) -> str:
+        if self.origin.decimal:
+            return self.origin.decimal
+        needs, doubtful = decimal_evidence(cells)
+        if not needs and doubtful and "," in doubtful:
+            self.reject(
+                codes == cells.index(doubtful),
+                column,
+                "the comma in {} may mark decimals or thousands. Convert the column to numbers, "
+                "or read the file with jaxalt.read(path, decimal=...).",
+            )
+        return next(iter(needs), ".")
+
+    def _one_unit(
+        self, column: int, codes: np.ndarray, units: dict[int, str], is_time: bool
+    ) -> str | None:
+        """The unit that cells such as "85 °C" carry, which must be the same throughout."""
+        if not units:
+            return None
+        header = self.headers[column]
+        stated = header.temperature or (header.time_unit if is_time else header.unit)
+        unit = _unit_name(stated) if stated else next(iter(units.values()))
+        other = [i for i, found in units.items() if found.casefold() != unit.casefold()]
+        if not stated:
+            other += [i for i, found in units.items() if found != unit]  # mV is not MV
+        self.reject(
+            np.isin(codes, other),
+            column,
+            f"{{}} is not in the column's unit, {unit}. Write all values in one unit.",
+        )
+        return unit
+
+
+def _unit_name(text: str) -> str:
+    return temperature_unit(text) or TIME_UNITS.get(text.casefold(), text)

@@ -1,0 +1,171 @@
+"""Times and states together: the interval in which each unit's life is known to end."""
+
+import numpy as np
+import pandas as pd
+
+from jaxalt.errors import DataError
+from jaxalt.tables.columns.status import FAILED, INTERVAL, LEFT, SURVIVED
+from jaxalt.tables.columns.table import Numbers, Table
+from jaxalt.tables.notation.origin import shown
+
+_NEGATIVE = "the time {} is negative. A time is the unit's age, counted from zero."
+_AT_ZERO = (
+    "a failure at time zero has no place in a life distribution. Give the time by which it had "
+    "failed (as '<1', or as an interval from 0), or remove a unit that was dead on arrival."
+)
+
+
+def common_unit(table: Table, columns: dict[int, Numbers]) -> str | None:
+    """The unit of the columns that hold times, which must be one and the same."""
+    units = {
+        column: unit
+        for column, numbers in columns.items()
+        if (unit := numbers.unit or table.headers[column].time_unit)
+    }
+    if len({unit.casefold() for unit in units.values()}) > 1:
+        listed = " and ".join(f"{table.name(column)} in {unit}" for column, unit in units.items())
+        raise DataError(f"The times have different units: {listed}. Convert them to one.")
+    return next(iter(units.values()), None)
+
+
+def from_one_time(
+    table: Table, column: int, numbers: Numbers, states: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and upper ends of each life, from one time and perhaps a state."""
+    time = numbers.values
+    if numbers.marks is not None:
+        marked = np.array([FAILED, SURVIVED, LEFT], dtype=np.int8)[numbers.marks]
+        if states is not None:
+            table.reject(
+                ((marked == SURVIVED) & (states != SURVIVED))
+                | ((marked == LEFT) & (states == SURVIVED)),
+                column,
+                "the mark on {} contradicts the row's status. Correct one of them.",
+            )
+        states = marked if states is None else np.where(numbers.marks != 0, marked, states)
+    is_positive = 0 < time.min() <= time.max() < np.inf
+    if not is_positive:
+        table.reject_missing(np.isnan(time), column)
+        table.reject(time < 0, column, _NEGATIVE)
+        table.reject(
+            np.isinf(time), column, "the time is infinite. Give a survivor the age it reached."
+        )
+        table.reject((time == 0) & (states is None or states != SURVIVED), column, _AT_ZERO)
+    if states is None:
+        return time, time
+    if is_positive:
+        # Dividing by zero is several times quicker than choosing by a mask without a pattern.
+        with np.errstate(divide="ignore"):
+            upper = time / (states != SURVIVED)
+    else:
+        upper = np.where(states == SURVIVED, np.inf, time)
+    if states.max() <= FAILED:
+        return time, upper
+    table.reject(
+        states == INTERVAL,
+        column,
+        "the status says interval, but there is only one time. Give both ends of the interval, "
+        "as time=(lower, upper).",
+    )
+    return np.where(states == LEFT, 0.0, time), upper
+
+
+def from_two_ends(
+    table: Table, columns: tuple[int, ...], ends: list[Numbers], states: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and upper ends of each life, from two inspections and perhaps a state."""
+    first, second = columns
+    lower, upper = ends[0].values, ends[1].values
+    for column, numbers in zip(columns, ends, strict=True):
+        if numbers.marks is not None:
+            table.reject(
+                numbers.marks != 0,
+                column,
+                "{} has a mark, which the end of an interval cannot have. For a survivor, give "
+                "its age as the lower end and leave the upper end empty.",
+            )
+    no_lower = np.isnan(lower) | (lower == -np.inf)
+    no_upper = np.isnan(upper) | (upper == np.inf)
+    table.reject(
+        no_lower & no_upper, first, "both ends are missing. Fill one in, or remove the row."
+    )
+    lower = np.where(no_lower, 0.0, lower)
+    table.reject(lower < 0, first, _NEGATIVE)
+    table.reject(upper < 0, second, _NEGATIVE)
+    table.reject(lower == np.inf, first, "an interval cannot start at infinity. Correct it.")
+    zero_ended = (upper == 0) & (lower > 0)
+    if states is not None:
+        no_upper |= zero_ended & (states == SURVIVED)
+    elif zero_ended.any() and not no_upper.any():
+        no_upper = zero_ended
+        table.warnings.append(
+            f"Column {table.name(second)}: an end of 0 is read as a survivor, in "
+            f"{zero_ended.sum():,} of the rows, first in "
+            f"{table.origin.row(int(zero_ended.argmax()))}."
+        )
+    upper = np.where(no_upper, np.inf, upper)
+    table.reject(
+        upper < lower,
+        second,
+        lambda row: (
+            f"the interval ends at {shown(upper[row])}, before it starts at {shown(lower[row])}. "
+            "Correct it; for a survivor, leave the end empty."
+        ),
+    )
+    if states is not None:
+        lower, upper = _with_states(table, second, lower, upper, states)
+    table.reject(upper == 0, second, _AT_ZERO)
+    return lower, upper
+
+
+def _with_states(
+    table: Table, column: int, lower: np.ndarray, upper: np.ndarray, states: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A survivor or a left-censored unit has one time, which programs put at either end."""
+    survived, left, open_ended = states == SURVIVED, states == LEFT, upper == np.inf
+    two_times = (lower > 0) & (lower < upper) & ~open_ended
+    for rows, problem in (
+        (survived & two_times, "the status says survivor, but the row has an interval"),
+        (left & two_times, "the status says left-censored, but the interval starts after 0"),
+        (~survived & ~left & open_ended, "the status says failed, but the interval has no end"),
+        (
+            (states == INTERVAL) & (lower == upper),
+            "the status says interval, but the ends are equal",
+        ),
+    ):
+        table.reject(rows, column, problem + ". Correct the status or the times.")
+    time = np.where(open_ended, lower, upper)
+    return np.where(survived, time, np.where(left, 0.0, lower)), np.where(survived, np.inf, time)
+
+
+def warn_of_pile_up(table: Table, lower: np.ndarray, upper: np.ndarray, counts: np.ndarray) -> None:
+    """Many failures at the very last time are how unmarked or mistaken survivors look."""
+    last = int(lower.argmax())
+    if upper[last] != lower[last]:
+        return
+    at_end = lower == lower[last]
+    units = counts[at_end].sum()
+    if units < 3 or (upper[at_end] == np.inf).any():
+        return
+    if units > np.bincount(pd.factorize(lower)[0], counts * ~at_end).max() > 0:
+        table.warnings.append(
+            f"{units:,.0f} units are read as failing at the longest time, {shown(lower[last])}, "
+            "and none as surviving it. If the test was stopped then, they are survivors: say "
+            "which units failed with failed= or censored=."
+        )
+
+
+def with_entry(
+    table: Table, column: int, entry: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
+    """Check the ages at entry, and return the lower ends: no unit failed before it entered."""
+    table.reject(np.isnan(entry), column, "the value is missing. Write 0 for a new unit.")
+    table.reject(entry < 0, column, _NEGATIVE)
+    found_failed = (lower == 0) & (upper < np.inf)
+    table.reject(
+        (entry >= upper) | ((entry > lower) & ~found_failed),
+        column,
+        "the age at entry, {}, is not before the row's time. Both are ages counted from new: if "
+        "the time is counted from entry, add the two.",
+    )
+    return np.where(found_failed, entry, lower)

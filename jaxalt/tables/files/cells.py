@@ -1,0 +1,263 @@
+"""A grid of cells as a DataFrame: which columns are numbers, and under which decimal mark."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxalt.errors import DataError
+from jaxalt.tables.files.grid import Grid, Piece, trimmed
+from jaxalt.tables.notation.headers import parse_header
+from jaxalt.tables.notation.numerals import (
+    MISSING,
+    NO_NUMBER,
+    decimal_evidence,
+    looks_numeric,
+    parse_number,
+    parse_plain,
+    split_number,
+)
+from jaxalt.tables.notation.origin import place_of, record_origin, shown
+
+_SAMPLE = 20_000
+
+
+class _Column(NamedTuple):
+    """A column's distinct cells, and the rows that are floats already."""
+
+    header: str
+    cells: np.ndarray
+    codes: np.ndarray  # into cells; -1 where `floats` has the row
+    floats: np.ndarray | None
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """One value for each distinct cell, as one for each row."""
+        rows = values[self.codes] if len(values) else np.zeros(len(self.codes))
+        return rows if self.floats is None else np.where(self.codes < 0, self.floats, rows)
+
+
+def frame_of(
+    grid: Grid, name: str, path: str | None, separator: str | None, decimal: str | None
+) -> pd.DataFrame:
+    """The typed table. `separator` is None for a workbook."""
+    if not grid.pieces:
+        raise DataError(f"There are no rows of data under the header of {name}.")
+    lines = np.concatenate(grid.lines)
+    columns = [
+        _joined(header, [chunk[i] for chunk in grid.pieces])
+        for i, header in enumerate(grid.headers)
+    ]
+    grid.pieces.clear()
+    columns = [
+        column._replace(header=column.header or f"Unnamed: {i}")
+        for i, column in enumerate(columns)
+        if column.header or (column.cells != "").any()
+    ]
+    if not columns:
+        raise DataError(f"There are no rows of data under the header of {name}.")
+    empty = np.ones(len(lines), dtype=bool)
+    for column in columns[1:] if _is_saved_index(columns[0]) and len(columns) > 1 else columns:
+        empty &= np.append(column.cells == "", False)[column.codes]
+    if empty.all():
+        raise DataError(f"There are no rows of data under the header of {name}.")
+    if empty.any():
+        columns, lines = [_with_rows(column, ~empty) for column in columns], lines[~empty]
+    while len(columns) > 1 and _is_saved_index(columns[0]):
+        del columns[0]
+    marks, file_mark = _decimal_marks(grid, columns, lines, separator, decimal)
+    arrays = [_typed(column, mark) for column, mark in zip(columns, marks, strict=True)]
+    frame = pd.DataFrame(dict(enumerate(arrays)), copy=False)
+    frame.columns = pd.Index([column.header for column in columns])
+    record_origin(
+        frame,
+        path=path,
+        place=grid.place,
+        lines=lines,
+        decimal=file_mark,
+        notes=grid.notes,
+        warnings=grid.warnings,
+    )
+    return frame
+
+
+def _joined(header: str, pieces: list[Piece]) -> _Column:
+    written = np.concatenate([piece.cells for piece in pieces if piece.codes is not None])
+    clean = np.fromiter(map(trimmed, written), dtype=object, count=len(written))
+    merged, cells = pd.factorize(clean, use_na_sentinel=False)
+    merged = merged.astype(np.min_scalar_type(-len(cells)))
+    codes, start = [], 0
+    for piece in pieces:
+        if piece.codes is None:
+            codes.append(np.full(len(piece.cells), -1, dtype=merged.dtype))
+        else:
+            codes.append(merged[start : start + len(piece.cells)][piece.codes])
+            start += len(piece.cells)
+    floats = None
+    if any(piece.codes is None for piece in pieces):
+        floats = np.concatenate(
+            [piece.cells if piece.codes is None else np.zeros(len(piece.codes)) for piece in pieces]
+        )
+    return _Column(header, cells, np.concatenate(codes), floats)
+
+
+def _with_rows(column: _Column, rows: np.ndarray) -> _Column:
+    """Only some rows, and only the cells that they have."""
+    codes = column.codes[rows]
+    used = np.zeros(len(column.cells) + 1, dtype=bool)
+    used[codes] = True
+    codes = np.append(np.cumsum(used[:-1]) - 1, -1)[codes]
+    floats = None if column.floats is None else column.floats[rows]
+    return _Column(column.header, column.cells[used[:-1]], codes, floats)
+
+
+def _is_saved_index(column: _Column) -> bool:
+    """Whether a column without a name numbers the rows, each with an integer of its own."""
+    if not re.fullmatch(r"Unnamed: \d+(\.\d+)?", column.header) or column.floats is not None:
+        return False
+    numbers = [cell for cell in column.cells if cell != ""]
+    blanks = np.count_nonzero((column.cells == "")[column.codes])
+    return len(numbers) + blanks == len(column.codes) and all(
+        cell.isdecimal()
+        if isinstance(cell, str)
+        else isinstance(cell, int | float) and not cell % 1
+        for cell in numbers
+    )
+
+
+def _decimal_marks(
+    grid: Grid, columns: list[_Column], lines: np.ndarray, separator: str | None, given: str | None
+) -> tuple[list[str], str | None]:
+    """Each column's decimal mark, and the file's if it shows one.
+
+    A column goes by its own numbers. Where those read both ways, as 1,234 does, it goes by the
+    other columns, and last by the separator.
+    """
+    if given:
+        return [given] * len(columns), given
+    evidence = [_evidence(column) for column in columns]
+    telling = [
+        needs
+        for (needs, _), column in zip(evidence, columns, strict=True)
+        if not parse_header(column.header).identifies
+    ]
+    shown_marks = {mark for needs in telling for mark in needs}
+    file_mark = next(iter(shown_marks)) if len(shown_marks) == 1 else None
+    if len(shown_marks) > 1 and all(len(needs) < 2 for needs in telling):
+        examples = {mark: shown(text) for needs in telling for mark, text in needs.items()}
+        grid.warnings.append(
+            f"The columns differ in their decimal marks: {examples['.']} is read with a point, "
+            f"and {examples[',']} with a comma. Check that both are meant so."
+        )
+    marks, settled = [], set(shown_marks)
+    for column, (needs, doubtful) in zip(columns, evidence, strict=True):
+        if needs or doubtful is None:
+            marks.append(next(iter(needs), file_mark or "."))
+            continue
+        if parse_header(column.header).identifies:
+            marks.append("")
+            continue
+        row = np.argmax(column.codes == list(column.cells).index(doubtful))
+        where = f"Column {shown(column.header)}, {place_of(grid.place, lines[row])}"
+        mark = file_mark or _mark_by_custom(column, doubtful, separator, where, bool(shown_marks))
+        number = parse_number(split_number(doubtful)[1], mark)
+        reading = f"{where}: {shown(doubtful)} is read as {shown(number)}"
+        if not file_mark and separator != ",":
+            grid.warnings.append(
+                f"{reading}, but nothing in the file rules out a thousands separator. "
+                "Give decimal= to settle it."
+            )
+        elif mark not in doubtful:
+            grid.notes.append(f"{reading}.")
+        marks.append(mark)
+        settled.add(mark)
+    return marks, settled.pop() if len(settled) == 1 else None
+
+
+def _evidence(column: _Column) -> tuple[dict[str, str], str | None]:
+    """What a column of numbers shows of the decimal mark. Remarks show nothing."""
+    cells = [cell for cell in column.cells[:50] if cell != ""]
+    if 2 * sum(map(looks_numeric, cells)) < len(cells):
+        return {}, None
+    needs, doubtful = decimal_evidence(column.cells[:_SAMPLE])
+    return (needs, doubtful) if needs else decimal_evidence(column.cells)
+
+
+def _mark_by_custom(
+    column: _Column, doubtful: str, separator: str | None, where: str, is_mixed: bool
+) -> str:
+    """The mark that goes with the separator, unless the numbers speak against it."""
+    written = "," if "," in doubtful else "."
+    if separator == "," and not (is_mixed and written == ","):
+        return "."
+    # 987 beside 1.234 is how thousands look; decimals would be 987.000.
+    bare = [c for c in column.cells if isinstance(c, str) and c.rstrip("+").isdecimal()]
+    lengths = {len(cell.rstrip("+")) for cell in bare}
+    looks_grouped = 3 in lengths and max(lengths) == 3
+    if written == ("," if separator == ";" else ".") and not looks_grouped and not is_mixed:
+        return written
+    number = split_number(doubtful)[1]
+    raise DataError(
+        f"{where}: {shown(doubtful)} may be "
+        f"{shown(parse_number(number, written))} or {number.replace(written, '')}, and nothing in "
+        "the file says which. Give the decimal mark with decimal='.' or decimal=',', or save the "
+        "numbers without thousands separators."
+    )
+
+
+def _typed(column: _Column, mark: str) -> np.ndarray:
+    """A column as integers, floats or flags where that loses nothing; otherwise as it is."""
+    cells = column.cells
+    values = _as_numbers(cells, mark) if mark else None
+    if values is not None and not _are_labels(column, values):
+        rows = column.spread(values)
+        pointed = any(isinstance(c, str) and (mark in c or "e" in c.lower()) for c in cells)
+        if not pointed and (np.abs(rows) <= 2**53).all() and (rows == np.floor(rows)).all():
+            return rows.astype(np.int64)
+        return rows
+    folded = [cell.casefold() if isinstance(cell, str) else cell for cell in cells]
+    if set(folded) <= {"true", "false"} and column.floats is None:
+        return column.spread(np.array([cell == "true" for cell in folded]))
+    kept = cells.copy()
+    for i, cell in enumerate(folded):
+        if cell in MISSING:
+            kept[i] = np.nan
+        elif isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
+            kept[i] = int(cell)  # a workbook has only floats
+    return column.spread(kept)
+
+
+def _as_numbers(cells: np.ndarray, mark: str) -> np.ndarray | None:
+    if (values := parse_plain(cells, mark)) is not None:
+        return values
+    values = np.full(len(cells), np.nan)
+    for i, cell in enumerate(cells):
+        if isinstance(cell, str):
+            if cell.casefold() in NO_NUMBER:
+                continue
+            cell = parse_number(cell, mark)
+        if not isinstance(cell, int | float):
+            return None
+        values[i] = cell
+    # "None" beside numbers is a missing one, but a column of nothing else holds a word.
+    is_word = np.isnan(values).all() and any(cell.casefold() not in MISSING for cell in cells)
+    return None if is_word else values
+
+
+def _are_labels(column: _Column, values: np.ndarray) -> bool:
+    """Whether reading a column as numbers would change or merge names, such as 007 or 1.10."""
+    header = parse_header(column.header)
+    if header.measures or column.floats is not None:
+        return False
+    texts = [cell for cell in column.cells if isinstance(cell, str)]
+    joined = "\n" + "\n".join(texts) + "\n"
+    if re.search(r"\n0\d+\n|\n\d{16,}\n", joined) or "none" in joined.casefold():
+        return True
+    if header.identifies and re.search(r"[.,]\d*[1-9]0+\n|\d[eE]|\n\+", joined):
+        return True
+    numbers = values[~np.isnan(values)]
+    merged = pd.Series(numbers).duplicated().to_numpy()
+    # 12 and 12.0 are the same amount; 1.1 and 1.10 may be two versions.
+    return bool(
+        merged.any() if header.identifies else (merged & (numbers != np.floor(numbers))).any()
+    )

@@ -1,0 +1,88 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxalt
+from tests.estimation.test_own_distribution import FRECHET
+from tests.support import THREE_STRESSES, USE, VOLTAGE, armature, printed
+
+KEPT = Path(__file__).parent / "saved"
+
+
+def test_files_of_version_1_still_open():
+    fit = jaxalt.load(KEPT / "armature_bars_v1.json")
+    bounds = fit.quantile(0.01, USE, method="likelihood").iloc[0, 2:]
+    assert bounds.tolist() == [printed("31.10919"), printed("1174.462")]
+
+    # This one has a category, a fixed shape, inspections, entry ages, a ramp and a cycle.
+    whole = jaxalt.load(KEPT / "every_field_v1.json")
+    results = json.loads((KEPT / "every_field_v1.json").read_text())["results"]["parameters"]
+    pd.testing.assert_frame_equal(
+        whole.parameters, pd.DataFrame(results).T, check_names=False, rtol=1e-8
+    )
+
+
+def test_a_loaded_fit_reads_and_saves_as_the_original(tmp_path):
+    data = jaxalt.example("three_stress").rename(index="unit {}".format)
+    fit = jaxalt.fit(
+        data, THREE_STRESSES, interactions=[("temp_k", "operation")], fixed={"volts": -1.5}
+    )
+    fit.save(tmp_path / "one.json")
+    loaded = jaxalt.load(tmp_path / "one.json")
+    assert str(loaded) == str(fit)
+    pd.testing.assert_frame_equal(loaded.residuals(), fit.residuals())
+    loaded.save(tmp_path / "two.json")
+    assert (tmp_path / "two.json").read_text() == (tmp_path / "one.json").read_text()
+
+
+def test_another_program_may_lay_the_file_out_anew(tmp_path):
+    text = json.dumps(
+        json.loads((KEPT / "armature_bars_v1.json").read_text()), indent=8, sort_keys=True
+    )
+    (tmp_path / "fit.json").write_text(text.replace("15.0,", "15,"), encoding="utf-8-sig")
+    assert jaxalt.load(tmp_path / "fit.json").log_likelihood == printed("-87.717416")
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[:500], "not valid JSON"),
+        (lambda text: "", "not valid JSON"),
+        (lambda text: "[" * 100_000, "not valid JSON"),
+        (lambda text: "[1]", "not a saved fit"),
+        (lambda text: text.replace("6.48", "6.84", 1), "checksum does not match"),
+        (lambda text: text.replace('"data"', '"date"'), "it has no 'data'"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2.*Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": "1"'), "damaged"),
+    ],
+)
+def test_a_damaged_or_newer_file(tmp_path, damage, message):
+    (tmp_path / "fit.json").write_text(damage((KEPT / "armature_bars_v1.json").read_text()))
+    with pytest.raises(jaxalt.DataError, match=message):
+        jaxalt.load(tmp_path / "fit.json")
+
+
+def test_a_fit_is_never_saved_over_its_data(tmp_path):
+    path = tmp_path / "test.csv"
+    jaxalt.example("armature_bars").to_csv(path, index=False)
+    before = path.read_bytes()
+    with pytest.raises(jaxalt.DataError, match="is the input"):
+        jaxalt.fit(jaxalt.read(path), VOLTAGE).save(path)
+    assert path.read_bytes() == before
+
+
+def test_a_distribution_of_ones_own_must_be_passed_again_and_be_the_same(tmp_path):
+    armature(FRECHET).save(tmp_path / "fit.json")
+    with pytest.raises(jaxalt.DataError, match="holds no code"):
+        jaxalt.load(tmp_path / "fit.json")
+    mirrored = jaxalt.Distribution(
+        FRECHET.name,
+        log_pdf=lambda z: FRECHET.log_pdf(-z),
+        log_survival=lambda z: FRECHET.log_cdf(-z),
+    )
+    with pytest.raises(jaxalt.DataError, match="Pass the one that was fitted"):
+        jaxalt.load(tmp_path / "fit.json", distribution=mirrored)
+    assert np.isfinite(jaxalt.load(tmp_path / "fit.json", distribution=FRECHET).aic)
