@@ -4,12 +4,11 @@ import os
 from collections.abc import Hashable, Sequence
 from typing import Any, Unpack
 
-from jaxalt.engine import resources
-from jaxalt.errors import DataError, warn
-from jaxalt.estimation.estimates import solve_groups, solve_one
+from jaxalt.errors import DataError
 from jaxalt.models.families import Distribution
-from jaxalt.results.fit import Fit
+from jaxalt.results.fit import Fit, result_of
 from jaxalt.results.fits import Fits
+from jaxalt.results.making import fit_study
 from jaxalt.results.saving import restore
 from jaxalt.study.options import FitOptions, read_study
 from jaxalt.study.specification import Stresses
@@ -33,9 +32,7 @@ def fit(
 
     Raises `DataError` for bad input, and `FitError` if these data have no estimate.
     """
-    solved = solve_one(read_study(data, stresses, distribution, options), device)
-    warn((*solved.study.warnings, *solved.notes.values()))
-    return Fit(solved)
+    return fit_study(read_study(data, stresses, distribution, options), device)
 
 
 def fit_many(
@@ -54,16 +51,11 @@ def fit_many(
     """
     if by is None:
         raise DataError("by= names the column of groups. For one data set, use jaxalt.fit.")
-    with resources.using(client=client):
-        fits = Fits(
-            solve_groups(read_study(data, stresses, distribution, options, by), device), Fit
-        )
-    warn(fits.warnings)
-    return fits
+    return fit_study(read_study(data, stresses, distribution, options, by), device, client)
 
 
 def load(
     path: str | os.PathLike[str], *, distribution: Distribution | None = None, device: Any = None
 ) -> Fit:
     """The fit that `Fit.save` wrote. One made with your own `Distribution` needs that again."""
-    return Fit(restore(path, distribution, device))
+    return result_of(restore(path, distribution, device))

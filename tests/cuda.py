@@ -20,18 +20,19 @@ def _code_path(value):
     if isinstance(value, Kernel):
         return value.function.__name__, *map(_code_path, value.static)
     if hasattr(value, "family"):
-        return value.family.law.__name__, value.family.has_threshold, value.changing_stress
+        family = value.family
+        return type(value), family.law.__name__, family.has_threshold, value.changing_stress
     return value if isinstance(value, int | str) else None
 
 
 def also_lowering_for_cuda(compile_):
     seen = set()
 
-    def checked(function, arguments, device):
+    def checked(function, arguments, *rest):
         path = _code_path(inspect.getclosurevars(function).nonlocals["kernel"])
         if (key := (path, str(jax.tree.structure(arguments)))) not in seen:
             check_lowers_for_cuda(function, arguments)
             seen.add(key)
-        return compile_(function, arguments, device)
+        return compile_(function, arguments, *rest)
 
     return checked

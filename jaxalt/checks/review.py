@@ -19,6 +19,7 @@ from jaxalt.estimation.parameters import parameter_table
 from jaxalt.kernels.targets import QUANTILE
 from jaxalt.prediction import inquiries
 from jaxalt.prediction.answers import answer
+from jaxalt.study.hooks import hook
 from jaxalt.text import Section, figure
 
 _FRACTIONS = (0.01, 0.1, 0.5)
@@ -33,6 +34,7 @@ class Checked(NamedTuple):
     warnings: list[str]  # the checks that the model fails
 
 
+@hook
 def run_checks(solved: Solved) -> Checked:
     """A check that cannot be made says why, and stops nothing."""
     checker = _Checker(solved)

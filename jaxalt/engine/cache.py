@@ -45,7 +45,8 @@ def _spell(value: Any) -> str:
             raise LookupError(name)
         return name
     if dataclasses.is_dataclass(value):
-        return _spell(tuple(getattr(value, field.name) for field in dataclasses.fields(value)))
+        values = (getattr(value, field.name) for field in dataclasses.fields(value))
+        return _spell((type(value), *values))
     return repr(value)
 
 

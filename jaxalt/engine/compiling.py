@@ -14,6 +14,7 @@ from jaxalt.engine.layout import Layout
 # Full-width vectors, and where XLA still has them, the emitters that compile in half the time.
 _WIDE = {"xla_cpu_prefer_vector_width": 512}
 _CPU_OPTIONS: Any = (_WIDE | {"xla_cpu_use_fusion_emitters": False}, _WIDE)
+_QUICK = {"xla_backend_optimization_level": 0}  # compiles in half the time, and runs slower
 _compiling = threading.Lock()
 
 
@@ -76,17 +77,19 @@ def _executable(
         return kept
     place = jax.device_put(0, device).sharding  # its constructor differs between releases of JAX
     leaves = [jax.ShapeDtypeStruct(shape, dtype, sharding=place) for shape, dtype in shapes]
-    made = _compile(over_block(kernel, layout), jax.tree.unflatten(structure, leaves), device)
+    quick = kernel.function.__name__ != "_over_pack" and sum(leaf.size for leaf in leaves) < 4000
+    arguments = jax.tree.unflatten(structure, leaves)
+    made = _compile(over_block(kernel, layout), arguments, device, quick)
     if entry:
         cache.store(entry, made)
     return made
 
 
-def _compile(function: Callable, arguments: tuple, device: Any) -> Any:
+def _compile(function: Callable, arguments: tuple, device: Any, quick: bool) -> Any:
     lowered = jax.jit(function, keep_unused=True).lower(*arguments)
     for options in _CPU_OPTIONS if device.platform == "cpu" else ():
         try:
-            return lowered.compile(options)
+            return lowered.compile(options | _QUICK if quick else options)
         except jax.errors.JaxRuntimeError:
             continue  # another release of XLA may not know an option
     return lowered.compile()

@@ -10,6 +10,7 @@ import numpy as np
 from jaxalt.kernels.fitting import Estimate
 from jaxalt.models.records import Model, Rows, Stress
 from jaxalt.study.design import Design
+from jaxalt.study.specification import Specification
 from jaxalt.study.study import Study, distinct
 
 Index = slice | np.ndarray
@@ -46,6 +47,10 @@ class Block:
     log_threshold: np.ndarray | None = None  # known, and already taken off the times
 
     @property
+    def specification(self) -> Specification:
+        return self.design.specification
+
+    @property
     def has_known_threshold(self) -> bool:
         return self.log_threshold is not None and bool((self.log_threshold > -np.inf).any())
 
@@ -79,6 +84,10 @@ class Solved:
     notes: dict[int, str]  # what the user must know about an estimate
     groups: Any = None  # an index with the label of each data set, or None for a single fit
     device: Any = None  # where its predictions run
+
+    @property
+    def specification(self) -> Specification:
+        return self.study.specification
 
 
 def pick(arrays: Any, index: Any) -> Any:

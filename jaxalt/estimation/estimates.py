@@ -5,11 +5,12 @@ from typing import Any
 
 from jaxalt.engine import resources
 from jaxalt.errors import DataError, FitError
-from jaxalt.estimation.blocks import Block, Solved
+from jaxalt.estimation.blocks import Block, Reason, Solved
 from jaxalt.estimation.existence import Wording
 from jaxalt.estimation.grouping import make_blocks
 from jaxalt.estimation.maximum_likelihood import Batch, solve_batch
 from jaxalt.estimation.minimum_life import solve_with_threshold
+from jaxalt.study.hooks import hook
 from jaxalt.study.study import Study
 
 
@@ -31,22 +32,30 @@ def solve_groups(study: Study, device: Any = None) -> Solved:
         return replace(solve_study(study, "Fitting"), device=device)
 
 
+@hook
 def solve_study(study: Study, work: str | None = None) -> Solved:
     """`work` names the job for a progress bar, and lets it go to a cluster."""
     count, blocks, reasons = make_blocks(study)
     solved: list[Block] = []
     notes: dict[int, str] = {}
     for block in blocks:
-        batch = batch_of(study, block, work)
-        if block.model.family.has_threshold:
-            parts, failed, noted = solve_with_threshold(block, batch)
-        else:
-            estimate, failed, noted = solve_batch(batch)
-            parts = [block.solved(estimate, failed)]
+        parts, failed, noted = solve_block(block, study, work)
         solved += [part for part in parts if len(part.members)]
         reasons |= {int(block.members[at]): reason for at, reason in failed.items()}
         notes |= {int(block.members[at]): note for at, note in noted.items()}
     return Solved(study, count, solved, reasons, notes, study.table.group_labels)
+
+
+@hook
+def solve_block(
+    block: Block, study: Study, work: str | None
+) -> tuple[list[Block], dict[int, Reason], dict[int, str]]:
+    """The sets that have an estimate; and by position in the block, reasons for none and notes."""
+    batch = batch_of(study, block, work)
+    if block.model.family.has_threshold:
+        return solve_with_threshold(block, batch)
+    estimate, failed, noted = solve_batch(batch)
+    return [block.solved(estimate, failed)], failed, noted
 
 
 def batch_of(study: Study, block: Block, work: str | None) -> Batch:

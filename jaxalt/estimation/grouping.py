@@ -102,7 +102,9 @@ class TableSets:
             assert table.entry is not None
             with np.errstate(divide="ignore"):
                 log_entry = np.log(table.entry.take(index))
-        return Rows(log_time, kind, weight, self._stress(numbers, index), log_ratio, log_entry)
+        stress = self._stress(numbers, index)
+        extra = {name: table.extra[name].take(index) for name in self._design.model.reads}
+        return Rows(log_time, kind, weight, stress, log_ratio, log_entry, extra or None)
 
     def _stress(self, numbers: np.ndarray, index: np.ndarray) -> Stress:
         design, table = self._design, self.study.table

@@ -5,6 +5,7 @@ import pandas as pd
 
 from jaxalt.estimation.blocks import Block, Index, Solved
 from jaxalt.study.design import Design
+from jaxalt.study.hooks import hook
 
 _SETS_AT_ONCE = 2048
 
@@ -28,6 +29,7 @@ def parameter_weights(
     return weights, constants
 
 
+@hook
 def reported_values(block: Block, positions: Index) -> tuple[np.ndarray, np.ndarray]:
     """Each set's reported parameters, and their derivatives in the fitted ones."""
     reported = block.design.reported
@@ -62,6 +64,7 @@ def match_parameters(whole: Design, own: Design) -> np.ndarray:
     return np.array([places.get(name, -1) for name in names])
 
 
+@hook
 def parameter_table(solved: Solved) -> pd.DataFrame:
     """By group: `status`, `log_likelihood`, and each parameter with its `_std_error`."""
     design = solved.study.design

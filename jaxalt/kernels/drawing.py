@@ -1,5 +1,6 @@
 """Random data sets of a fixed shape: simulated tests, and old rows under new weights."""
 
+from functools import singledispatch
 from typing import Any, NamedTuple
 
 import jax
@@ -52,6 +53,7 @@ class Template(NamedTuple):
     bins: Bins | None
 
 
+@singledispatch
 def draw_test(model: Model, template: Template, vector: Array, key: Array) -> Rows:
     """One run of the test, on units whose lives follow these parameters."""
     parameters, rows = model.split(vector), template.rows

@@ -1,6 +1,7 @@
 """One data set's likelihood, in the coordinates in which Newton does best."""
 
 from collections.abc import Callable
+from functools import singledispatch
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,9 +23,11 @@ _ROWS_THAT_CAN_STRAY = 256
 
 def is_linear(model: Model) -> bool:
     """Whether z is linear in some coordinates, which allows the fast path."""
-    return not (model.sigma_terms or model.family.has_threshold or model.changing_stress)
+    curved = model.sigma_terms or model.family.has_threshold or model.changing_stress
+    return type(model) is Model and not curved
 
 
+@singledispatch
 def pose(model: Model, rows: Rows) -> "Problem":
     return LinearProblem(model, rows) if is_linear(model) else Problem(model, rows)
 

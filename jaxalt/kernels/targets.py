@@ -1,7 +1,7 @@
 """What users ask of a fit, as scalar functions of its parameters on the scale of their bounds."""
 
 from dataclasses import replace
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any, NamedTuple
 
 import jax
@@ -30,6 +30,7 @@ class Question(NamedTuple):
     log_threshold: Any = None  # a threshold ratio that the likelihood takes as known
 
 
+@singledispatch
 def target(model: Model, kind: int, question: Question, vector: Array) -> Array:
     """A sum of parameters, the score of a probability, or the log of a life or of a hazard."""
     if kind == LINEAR:
@@ -118,6 +119,7 @@ def with_error(model: Model, kind: int, item: tuple[Array, Array, Question]) -> 
     return jnp.stack([value, jnp.sqrt(jnp.maximum(variance, 0.0))])
 
 
+@singledispatch
 def probability(model: Model, item: tuple[Array, Array, Array]) -> tuple[Array, Array]:
     """The reliability if `upper`, else the failure probability, and its slope, at some scores."""
     vector, scores, upper = item

@@ -1,5 +1,7 @@
 """The log-likelihood of any model, as a plain sum over rows. It is on the time scale."""
 
+from functools import singledispatch
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -63,6 +65,7 @@ def log_time_at(model: Model, parameters: Parameters, stress: Stress, z: Array) 
     return exposure.log_time_at_age(parameters, stress, log_age_at(model, parameters, stress, z))
 
 
+@singledispatch
 def log_likelihood(model: Model, vector: Array, rows: Rows) -> Array:
     parameters = model.split(vector)
     law = model.law(parameters)

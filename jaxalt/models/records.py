@@ -1,7 +1,7 @@
 """The arrays of one data set and the layout of its parameters. A batch adds a leading axis."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 from jax import Array
@@ -42,6 +42,7 @@ class Rows(NamedTuple):
     stress: Stress
     log_ratio: Any = None  # (rows,): ln(upper / lower); None if no row comes from an inspection
     log_entry: Any = None  # (rows,): -inf for a new unit
+    extra: Any = None  # a dict of (rows,): the columns that the model `reads`
 
 
 def pick_rows(rows: Rows, index: Any) -> Rows:
@@ -61,7 +62,12 @@ class Parameters(NamedTuple):
 
 @dataclass(frozen=True)
 class Model:
-    """All that compiled code must know in advance. Parameters travel as one flat vector."""
+    """All that compiled code must know in advance. Parameters travel as one flat vector.
+
+    A subclass registers its own `log_likelihood`, `pose`, `target` or `draw_test`.
+    """
+
+    reads: ClassVar[tuple[str, ...]] = ()  # of the table's `extra` columns
 
     family: Family
     terms: int

@@ -22,6 +22,7 @@ from jaxalt.models.records import Model, Stress
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.study.design import Design, Values, centred
+from jaxalt.study.hooks import require_plain
 from jaxalt.study.specification import Specification, Stresses, specify
 from jaxalt.tables.columns.labels import label_text, sorted_labels
 from jaxalt.tables.columns.stresses import read_stress
@@ -113,6 +114,7 @@ class PlanningValues:
                 f"from a {type(truth).__name__}."
             )
         made, study = cls.__new__(cls), study_of(truth)
+        require_plain(study.specification, "Planning a test")
         estimates = reported_values(solved_of(truth).blocks[0], slice(None))[0][0].tolist()
         made._parameters = dict(zip(study.design.reported.names, estimates, strict=True))
         made._specification, made._columns = study.specification, study.columns

@@ -24,6 +24,7 @@ from jaxalt.prediction.bound_options import BoundOptions, Request, read_request
 from jaxalt.prediction.bounds import Findings, Items, levels_and_errors, profile_bounds
 from jaxalt.prediction.inquiries import Inquiry, check_within, every_pair, index_of
 from jaxalt.simulation.stated_plans import Overrides
+from jaxalt.study.hooks import hook
 
 COLUMNS = pd.Index(["estimate", "std_error", "lower", "upper"])
 
@@ -49,6 +50,7 @@ def answer_table(solved: Solved, inquiry: Inquiry, options: BoundOptions) -> pd.
     return table
 
 
+@hook
 def answer(solved: Solved, inquiry: Inquiry, options: BoundOptions) -> Answers:
     request = read_request(options)
     with resources.using(device=request.device or solved.device, client=request.client):
@@ -99,6 +101,7 @@ def _answer(solved: Solved, inquiry: Inquiry, request: Request) -> Answers:
     )
 
 
+@hook
 def on_target_scale(
     items: Items, inquiry: Inquiry, request: Request, overrides: Overrides, findings: Findings
 ) -> tuple[np.ndarray, np.ndarray]:

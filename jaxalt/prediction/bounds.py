@@ -18,6 +18,7 @@ from jaxalt.prediction.bound_options import Request, least_resamples
 from jaxalt.prediction.inquiries import Ask
 from jaxalt.simulation.stacks import Stack, slabs, template_stacks
 from jaxalt.simulation.stated_plans import Overrides
+from jaxalt.study.specification import Specification
 
 _ROOTS_AT_ONCE = 1 << 24
 
@@ -30,6 +31,10 @@ class Items(NamedTuple):
     ask: Ask
     positions: np.ndarray
     numbers: np.ndarray
+
+    @property
+    def specification(self) -> Specification:
+        return self.block.specification
 
     def questions(self, index: slice | np.ndarray) -> Question:
         return self.ask(self.positions[index], self.numbers[index])

@@ -9,6 +9,7 @@ from jaxalt.errors import DataError
 from jaxalt.estimation.blocks import pick
 from jaxalt.models.records import Stress
 from jaxalt.study.design import Design, centred
+from jaxalt.study.hooks import hook
 from jaxalt.study.paths import Pieces, cut_profiles, paths_of
 from jaxalt.study.specification import Effect
 from jaxalt.study.study import Data, Study, check_time_unit
@@ -67,6 +68,7 @@ class Situations:
         return changing
 
 
+@hook
 def read_situations(study: Study, at: Conditions, mission: Data | None) -> Situations:
     columns = list(study.columns.values())
     if mission is None:

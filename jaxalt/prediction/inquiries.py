@@ -12,6 +12,7 @@ from jaxalt.estimation.parameters import match_parameters, parameter_weights
 from jaxalt.kernels.targets import HAZARD, LINEAR, MEAN, MISSION_QUANTILE, QUANTILE, SCORE, Question
 from jaxalt.models.records import Stress
 from jaxalt.prediction.conditions import read_situations
+from jaxalt.study.hooks import hook
 from jaxalt.study.study import Data, Study
 from jaxalt.tables.conditions import Conditions
 
@@ -31,6 +32,7 @@ class Inquiry(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
+@hook
 def about_life(
     study: Study, kind: int, given: Any, at: Conditions, mission: Data | None
 ) -> Inquiry:
@@ -106,6 +108,7 @@ def read_values(kind: int, given: Any) -> tuple[str, np.ndarray]:
     return name, values
 
 
+@hook
 def about_acceleration(study: Study, test: Conditions, use: Conditions) -> Inquiry:
     pair = [read_situations(study, conditions, None) for conditions in (test, use)]
     count = max(each.count for each in pair)
@@ -131,6 +134,7 @@ def about_acceleration(study: Study, test: Conditions, use: Conditions) -> Inqui
     return Inquiry(LINEAR, count, labels, count == 1, put_to, warnings=warnings)
 
 
+@hook
 def about_parameters(study: Study) -> Inquiry:
     reported = study.design.reported
 

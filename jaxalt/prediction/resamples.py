@@ -18,6 +18,7 @@ from jaxalt.models.records import BEFORE, SURVIVOR, Rows, Stress
 from jaxalt.prediction.bound_options import MOST_RESAMPLES, read_count, read_seed
 from jaxalt.simulation.stacks import Stack, reweighting_stacks, slabs, template_stacks
 from jaxalt.simulation.stated_plans import Overrides, StatedPlan
+from jaxalt.study.hooks import hook
 from jaxalt.study.study import Study
 
 KINDS = ("parametric", "weights", "cases")
@@ -90,6 +91,7 @@ def drawn_study(study: Study, rows: Rows, source: np.ndarray) -> Study:
     )
 
 
+@hook
 def resample(
     solved: Solved, resamples: int, kind: str, seed: int | None, plan: StatedPlan
 ) -> Refits:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxalt.estimation.blocks import Solved
 from jaxalt.estimation.parameters import reported_values
+from jaxalt.study.hooks import hook
 from jaxalt.study.specification import doubt_coefficients
 
 _FEW_FAILURES = 20
@@ -20,6 +21,7 @@ class Facts(NamedTuple):
     censored: int
 
 
+@hook
 def facts_of(solved: Solved) -> Facts:
     (block,), table = solved.blocks, solved.study.table
     height, estimated = float(block.estimate.log_likelihood[0]), sum(block.design.model.free)
@@ -28,6 +30,7 @@ def facts_of(solved: Solved) -> Facts:
     return Facts(height, aic, bic, failures, round(units) - failures)
 
 
+@hook
 def warnings_of(solved: Solved) -> list[str]:
     (block,), failures = solved.blocks, facts_of(solved).failures
     design = block.design

@@ -25,6 +25,7 @@ from jaxalt.results.facts import facts_of, warnings_of
 from jaxalt.results.fits import Fits, Resamples
 from jaxalt.results.predictions import Predictions
 from jaxalt.simulation.stated_plans import StatedPlan
+from jaxalt.study.hooks import hook, require_plain
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
 from jaxalt.text import Readable, Section, as_text, with_warnings
@@ -111,7 +112,7 @@ class Fit(Predictions, Readable):
     ) -> "Resamples[Fit]":
         """Refits to resampled data. `kind` is "parametric", "weights" or "cases"."""
         with resources.using(device=device or self._solved.device, client=client):
-            refits = Resamples(resample(self._solved, resamples, kind, seed, plan), type(self))
+            refits = Resamples(resample(self._solved, resamples, kind, seed, plan), result_of)
         warn(refits.warnings)
         return refits
 
@@ -121,31 +122,32 @@ class Fit(Predictions, Readable):
         A survivor's are those of its last time, and an inspected unit's those of the model's
         median within its interval. `standardised_lower` and `standardised_upper` are the ends.
         """
-        with self._checking():
+        with self._checking("residuals"):
             return residual_table(self._solved)
 
     def levels(self) -> "Fits[Fit]":
         """The distribution fitted to each cell alone. A cell without an estimate has a status."""
-        with self._checking():
+        with self._checking("levels"):
             return Fits(solve_cells(Cells(self._study)), Fit)
 
     def common_shape_test(self) -> RatioTest:
         """Whether all cells have one shape, each with a scale of its own."""
-        with self._checking():
+        with self._checking("common_shape_test"):
             return CellTests(self._solved).common_shape()
 
     def lack_of_fit_test(self) -> RatioTest:
         """Whether the relationship fits as well as a scale of its own for each cell does."""
-        with self._checking():
+        with self._checking("lack_of_fit_test"):
             return CellTests(self._solved).lack_of_fit()
 
     def term_tests(self) -> pd.DataFrame:
         """A likelihood-ratio test for each term. A stress goes with its interactions."""
-        with self._checking():
+        with self._checking("term_tests"):
             return term_table(term_tests(self._solved, Cells(self._study)))
 
     def proportional_hazards(self, **options: Unpack[BoundOptions]) -> pd.DataFrame:
         """The c of h = shape · t^(shape - 1) · exp(c₀ + Σ c·term), and each `hazard_ratio`."""
+        require_plain(self._study.specification, "proportional_hazards()")
         request = read_request(options)
         with resources.using(device=request.device or self._solved.device, client=request.client):
             table = hazard_table(self._solved, request)
@@ -157,11 +159,12 @@ class Fit(Predictions, Readable):
 
         The factors are over `use`, a tested condition; by default the one with the longest life.
         """
-        cells = Cells(self._study)
-        with self._checking():
+        with self._checking("linear_acceleration"):
+            cells = Cells(self._study)
             return compare_conditions(cells, solve_cells(cells), self.common_shape_test(), use)
 
-    def _checking(self) -> AbstractContextManager:
+    def _checking(self, name: str) -> AbstractContextManager:
+        require_plain(self._study.specification, f"{name}()")
         return resources.using(device=self._solved.device)
 
     def _sections(self) -> list[Section]:
@@ -170,3 +173,9 @@ class Fit(Predictions, Readable):
     def _page(self) -> list[Section]:
         found = summary.summarise(self._solved)
         return with_warnings(found.sections, found.warnings)
+
+
+@hook
+def result_of(solved: Solved) -> Fit:
+    """What the user holds of one data set."""
+    return Fit(solved)

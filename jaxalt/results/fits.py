@@ -21,6 +21,7 @@ from jaxalt.prediction.percentile_bounds import bias_corrected, read_statistic
 from jaxalt.prediction.resamples import Refits, resample
 from jaxalt.results.predictions import Predictions
 from jaxalt.simulation.stated_plans import StatedPlan
+from jaxalt.study.hooks import hook
 from jaxalt.study.study import Study
 from jaxalt.text import Readable, Section
 
@@ -155,6 +156,7 @@ class Resamples(Fits[One]):
         return self._refits.study_of(number)
 
 
+@hook
 def headline(solved: Solved) -> str:
     lacking = Counter(reason.status for reason in solved.reasons.values())
     counts = {"ok": solved.count - lacking.total()} | dict(lacking.most_common())

@@ -14,17 +14,17 @@ from jaxalt._version import __version__
 from jaxalt.errors import DataError, warn
 from jaxalt.estimation.blocks import Solved
 from jaxalt.estimation.estimates import solve_one
-from jaxalt.models.families import FAMILIES, Distribution
+from jaxalt.models.families import Distribution
 from jaxalt.prediction.answers import answer_table
 from jaxalt.prediction.inquiries import about_parameters
 from jaxalt.results.facts import facts_of
-from jaxalt.study.specification import Effect, Specification, specify
+from jaxalt.study.model_records import model_record, read_model
 from jaxalt.study.study import Study
 from jaxalt.tables import limits
 from jaxalt.tables.output import write_whole
 from jaxalt.tables.records import LifeTable, ProfileTable, StressColumn
 
-FORMAT, VERSION = "jaxalt fit", 1
+FORMAT, VERSION = "jaxalt fit", 2
 _CHECKED = ("model", "data", "profiles", "results")
 
 
@@ -33,9 +33,9 @@ def save(solved: Solved, path: str | os.PathLike[str]) -> None:
     parameters = answer_table(solved, about_parameters(study), {})
     content: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": _oldest_version_for(study),
         "written_by": f"jaxalt {__version__}",
-        "model": _model_record(study.specification),
+        "model": model_record(study.specification),
         "results": {
             "log_likelihood": facts_of(solved).log_likelihood,
             "parameters": {
@@ -51,6 +51,11 @@ def save(solved: Solved, path: str | os.PathLike[str]) -> None:
     write_whole(path, "{\n" + ",\n".join(lines) + "\n}\n", inputs=study.sources)
 
 
+def _oldest_version_for(study: Study) -> int:
+    """So that a plain fit opens in older releases too."""
+    return 1 if study.specification.kind is None and not study.table.extra else VERSION
+
+
 def restore(path: str | os.PathLike[str], distribution: Distribution | None, device: Any) -> Solved:
     """The saved data, fitted again, and checked against the saved result."""
     name = os.path.expanduser(os.fspath(path))
@@ -58,7 +63,7 @@ def restore(path: str | os.PathLike[str], distribution: Distribution | None, dev
     try:
         if content["checksum"] != _checksum(content):
             raise ValueError("its checksum does not match its content")
-        specification = _specification(content["model"], distribution)
+        specification = read_model(content["model"], distribution)
         wanted = {column.name: column for column in specification.columns()}
         table = replace(_table(content["data"], wanted), source=os.path.abspath(name))
         profiles = content["profiles"] and _profiles(content["profiles"], wanted)
@@ -126,39 +131,6 @@ def _floats(values: list) -> np.ndarray:
     return np.nan_to_num(np.array(values, float), nan=np.inf, posinf=np.inf)
 
 
-def _model_record(specification: Specification) -> dict[str, Any]:
-    def pairs(effects: tuple[Effect, ...]) -> list[list[str]]:
-        return [[effect.stress, effect.text] for effect in effects]
-
-    return {
-        "distribution": specification.family.name,
-        "own_distribution": specification.family not in FAMILIES.values(),
-        "stresses": pairs(specification.effects),
-        "interactions": specification.interactions,
-        "sigma": pairs(specification.sigma_effects),
-        "fixed": specification.fixed,
-        "threshold": specification.threshold,
-    }
-
-
-def _specification(model: dict[str, Any], own: Distribution | None) -> Specification:
-    if model["own_distribution"] and own is None:
-        raise DataError(
-            f"This fit has a distribution of its author's own, {model['distribution']!r}, and a "
-            "saved fit holds no code. Pass it: jaxalt.load(path, distribution=...)."
-        )
-    if own is not None and not model["own_distribution"]:
-        raise DataError(f"This fit is a {model['distribution']} one. Leave distribution= out.")
-    return specify(
-        dict(model["stresses"]),
-        own or model["distribution"],
-        model["interactions"],
-        dict(model["sigma"]),
-        dict(model["fixed"]),
-        model["threshold"],
-    )
-
-
 def _column_record(column: StressColumn, **values: np.ndarray) -> dict[str, Any]:
     arrays = {name: array.tolist() for name, array in values.items()}
     return {"name": column.name, "unit": column.unit, "levels": column.levels, **arrays}
@@ -181,7 +153,11 @@ def _data_record(table: LifeTable) -> dict[str, Any]:
     labels = None
     if not table.rows.equals(pd.RangeIndex(len(table.rows))):
         labels = [label if type(label) is int else str(label) for label in table.rows.tolist()]
-    return {
+    extra = {
+        name: {"values": _listed(values), "labels": table.extra_labels.get(name)}
+        for name, values in table.extra.items()
+    }
+    return ({"extra": extra} if extra else {}) | {
         "time_name": table.time_name,
         "time_unit": table.time_unit,
         "notes": table.notes,
@@ -195,6 +171,8 @@ def _data_record(table: LifeTable) -> dict[str, Any]:
 
 
 def _table(data: dict[str, Any], wanted: dict[str, StressColumn]) -> LifeTable:
+    extra = data.get("extra", {})
+    labels = {name: tuple(each["labels"]) for name, each in extra.items() if each["labels"]}
     return LifeTable(
         lower=_floats(data["lower"]),
         upper=_floats(data["upper"]),
@@ -209,6 +187,11 @@ def _table(data: dict[str, Any], wanted: dict[str, StressColumn]) -> LifeTable:
         profile_names=tuple(data["profile_names"]),
         notes=tuple(data["notes"]),
         warnings=tuple(data["warnings"]),
+        extra={
+            name: np.array(each["values"], np.intp) if name in labels else _floats(each["values"])
+            for name, each in extra.items()
+        },
+        extra_labels=labels,
     )
 
 

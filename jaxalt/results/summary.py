@@ -16,6 +16,7 @@ from jaxalt.prediction.conditions import read_situations
 from jaxalt.prediction.inquiries import Inquiry
 from jaxalt.results.facts import facts_of, few_failures, warnings_of
 from jaxalt.study.design import Factor
+from jaxalt.study.hooks import hook
 from jaxalt.study.specification import Effect
 from jaxalt.study.study import Data, Study
 from jaxalt.tables.conditions import Conditions
@@ -64,6 +65,7 @@ def name_life(p: float) -> str:
     return f"B{100 * p:.10g} life"
 
 
+@hook
 def summarise(
     solved: Solved,
     at: Conditions = None,
@@ -193,6 +195,7 @@ def _life_section(
     return Section(f"{title.rstrip()}, with {name_bounds(request)}", (), table, [units])
 
 
+@hook
 def data_section(solved: Solved) -> Section:
     study, table, facts = solved.study, solved.study.table, facts_of(solved)
     title = (
@@ -208,6 +211,7 @@ def data_section(solved: Solved) -> Section:
     return Section(title, table.notes, pd.concat([conditions, tally], axis=1))
 
 
+@hook
 def model_section(solved: Solved, estimates: pd.Series) -> Section:
     study, design, facts = solved.study, solved.study.design, facts_of(solved)
     specification = study.specification

@@ -22,6 +22,7 @@ from jaxalt.simulation.templates import (
     pad_bins,
     pad_blueprint,
 )
+from jaxalt.study.hooks import hook
 
 _ROWS_A_SLAB = 1 << 16
 _MOST_SETS_A_SLAB = 256
@@ -48,6 +49,7 @@ def _live_rows(block: Block, positions: np.ndarray) -> Iterator[tuple[np.ndarray
         yield live, pick_rows(pick(taken, at), live)
 
 
+@hook
 def template_stacks(
     block: Block, positions: np.ndarray, overrides: Overrides
 ) -> tuple[list[Stack], list[str]]:

@@ -37,7 +37,7 @@ def make_blueprint(model: Model, rows: Rows, schedule: Schedule, vector: np.ndar
         log_stop = np.minimum(log_stop, np.log(rows.stress.paths.end[rows.stress.path]))
     entry = np.full(len(log_stop), -np.inf) if rows.log_entry is None else rows.log_entry
     keys = [cells_of(rows), entry, log_stop, schedule.failures, schedule.grid, schedule.timed]
-    code, row = distinct(keys, len(log_stop))
+    code, row = distinct([*keys, *(rows.extra or {}).values()], len(log_stop))
     if (schedule.failures[row] < np.inf)[1:][np.diff(keys[0][row]) == 0].any():
         raise DataError("Units that enter at different ages cannot stop at a number of failures.")
     units = np.bincount(code, rows.weight)

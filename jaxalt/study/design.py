@@ -111,7 +111,7 @@ class Design:
             if len(codes) < len(self.columns[stress].levels):
                 known[stress] = codes
         arguments = (self.specification, self.columns, self.typical, self._changing_stress)
-        return Design(*arguments, known) if known else self
+        return type(self)(*arguments, known) if known else self
 
     def levels(self, effect: Effect) -> list[int]:
         """The codes of a category's levels, baseline first."""

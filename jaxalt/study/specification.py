@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.models.families import Distribution, Family, find_family
@@ -38,6 +38,12 @@ class Effect(NamedTuple):
 
 @dataclass(frozen=True)
 class Specification:
+    """A log-linear model of life. A subclass is another kind of model: see `hooks`."""
+
+    kind: ClassVar[str | None] = None  # a subclass's name in saved files
+    subject: ClassVar[str] = ""  # its name in a sentence, such as "a fit with lots"
+    instead: ClassVar[str] = ""  # advice that follows the refusal of a job
+
     family: Family
     effects: tuple[Effect, ...] = ()
     interactions: tuple[tuple[str, ...], ...] = ()
@@ -52,6 +58,23 @@ class Specification:
             column = _column(effect)
             wanted[effect.stress] = _merge(wanted.get(effect.stress, column), column)
         return list(wanted.values())
+
+    @classmethod
+    def extending(cls, plain: "Specification", **settings: Any) -> Self:
+        shared = {field.name: getattr(plain, field.name) for field in fields(Specification)}
+        return cls(**shared, **settings)
+
+    def plain(self) -> "Specification":
+        return Specification.extending(self)
+
+    def settings(self) -> dict[str, Any]:
+        """What a subclass adds, as JSON."""
+        added = fields(self)[len(fields(Specification)) :]
+        return {field.name: getattr(self, field.name) for field in added}
+
+    @classmethod
+    def restored(cls, plain: "Specification", settings: dict[str, Any]) -> Self:
+        return cls.extending(plain, **settings)
 
 
 def specify(

@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.study.design import Design
+from jaxalt.study.hooks import hook
 from jaxalt.study.specification import Effect, Specification, doubt_coefficients
 from jaxalt.tables.files.reader import Source, as_frame
 from jaxalt.tables.life import life_table
@@ -33,17 +34,21 @@ class Study:
         """The model's stresses, whether they come from the data or from the profiles."""
         found = self.table.columns + (self.profiles.columns if self.profiles else ())
         by_name = {column.name: column for column in found}
-        effects = self.specification.effects + self.specification.sigma_effects
-        return {effect.stress: by_name[effect.stress] for effect in effects}
+        return {wanted.name: by_name[wanted.name] for wanted in self.specification.columns()}
 
     @cached_property
     def design(self) -> Design:
+        return design_of(self)
+
+    @property
+    def typical(self) -> dict[str, Any]:
+        """Any one tested condition."""
         typical = {name: values[0] for name, values in self.table.stresses.items()}
         if self.profiles is not None:
             for column in self.profiles.columns:
                 first, last = self.profiles.first[column.name], self.profiles.last[column.name]
                 typical[column.name] = max(first[0], last[0])
-        return Design(self.specification, self.columns, typical, self.profiles is not None)
+        return typical
 
     @cached_property
     def tested(self) -> dict[str, tuple[float, float]]:
@@ -93,6 +98,7 @@ class Study:
             for name in ("lower", "upper", "count", "entry", "rows", "profile")
         }
         fields["stresses"] = {name: values[rows] for name, values in table.stresses.items()}
+        fields["extra"] = {name: values[rows] for name, values in table.extra.items()}
         fields |= {"group": None, "group_labels": None, "bad_groups": {}} | changes
         return replace(self, table=replace(table, **fields))
 
@@ -154,6 +160,11 @@ class Study:
             return f"{stress} = {value}"
         unit = SYMBOLS.get(column.unit or "", column.unit)
         return f"{stress} = {value:.10g}" + (f" {unit}" if unit else "")
+
+
+@hook
+def design_of(study: Study) -> Design:
+    return Design(study.specification, study.columns, study.typical, study.profiles is not None)
 
 
 def distinct(keys: Sequence[np.ndarray], rows: int) -> tuple[np.ndarray, np.ndarray]:

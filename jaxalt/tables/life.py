@@ -1,7 +1,7 @@
 """A table of test results as checked arrays."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -31,12 +31,14 @@ def life_table(
     entry: Choice = None,
     by: Hashable | Sequence[Hashable] | None = None,
     profile: bool = False,
+    labels: Mapping[str, Hashable] | None = None,
 ) -> LifeTable:
     """Check a table of test results, and say what was read as what.
 
     A column left as None is looked for; False says that there is none. With `by`, a bad row marks
     its group in `bad_groups` and becomes a survivor with a count of 0. The arrays may share memory
-    with each other, so they are not to be written to.
+    with each other, so they are not to be written to. `labels` names the columns of labels that
+    go into `extra`, as in `{"lot": "Spool"}`.
     """
     table = Table(as_frame(data))
     stress_columns = [table.find(stress.name) for stress in stresses]
@@ -47,6 +49,8 @@ def life_table(
     taken = dict.fromkeys(by_columns, "the group") | dict.fromkeys(stress_columns, "a stress")
     if profile:
         taken[table.find("profile")] = "the profile"
+    labelled = {role: table.find(name) for role, name in (labels or {}).items()}
+    taken |= {column: f"the {role}" for role, column in labelled.items()}
     roles = find_roles(
         table, taken, time=time, failed=failed, censored=censored, count=count, entry=entry
     )
@@ -69,6 +73,7 @@ def life_table(
         for column, stress in zip(stress_columns, stresses, strict=True)
     ]
     profiles, profile_names = code_labels(table, table.find("profile")) if profile else (None, ())
+    coded = {role: code_labels(table, column) for role, column in labelled.items()}
     if (bad := table.bad_rows) is not None:
         lower, upper = np.where(bad, 1.0, lower), np.where(bad, np.inf, upper)
         counts = np.where(bad, 0.0, counts)
@@ -96,6 +101,8 @@ def life_table(
         ),
         warnings=tuple(table.warnings),
         source=table.origin.source,
+        extra={role: codes for role, (codes, _) in coded.items()},
+        extra_labels={role: names for role, (_, names) in coded.items()},
     )
 
 

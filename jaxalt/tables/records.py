@@ -45,6 +45,9 @@ class LifeTable:
     notes: tuple[str, ...] = ()  # what was read as what, a sentence each
     warnings: tuple[str, ...] = ()
     source: str | None = None  # the absolute path of the file that was read
+    # What another kind of model knows of each row, such as its lot: floats, or codes into labels.
+    extra: dict[str, np.ndarray] = field(default_factory=dict)
+    extra_labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

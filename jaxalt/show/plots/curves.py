@@ -17,6 +17,7 @@ from jaxalt.prediction.inquiries import Ask, Inquiry
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import Predictions, solved_of, study_of
 from jaxalt.show.words import condition_text
+from jaxalt.study.hooks import require_plain
 from jaxalt.study.paths import cut_profiles
 from jaxalt.study.study import Data, Study
 from jaxalt.tables.conditions import Conditions
@@ -38,12 +39,15 @@ class Use(NamedTuple):
         return f"{words} {self.where}".rstrip()
 
 
-def one_fit(fit: object) -> Fit:
+def one_fit(fit: object, any_kind: bool = False) -> Fit:
+    """`any_kind` is for a plot that draws only predictions, or knows the other kinds of model."""
     if not isinstance(fit, Fit):
         raise DataError(
             f"This plot is of one Fit, not of a {type(fit).__name__}. Of many fits, pick one with "
             "fits[group], or draw them all with jaxalt.plot.groups."
         )
+    if not any_kind:
+        require_plain(study_of(fit).specification, "This plot")
     return fit
 
 

@@ -12,7 +12,7 @@ from jaxalt.prediction import inquiries
 from jaxalt.prediction.bound_options import RESAMPLES, read_request, read_seed
 from jaxalt.results.fit import Fit
 from jaxalt.results.fits import Fits
-from jaxalt.results.predictions import study_of
+from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.show.plots import curves
 from jaxalt.show.report import overview, steps
 from jaxalt.show.report.asked import Asked
@@ -71,7 +71,7 @@ def report(
         read_request(asked.lower("bootstrap"))
         Overrides(plan, study)
         if isinstance(fit_or_fits, Fit):
-            steps.fill(page, fit_or_fits, asked)
+            steps.fill(solved_of(fit_or_fits), page, asked)
         else:
             overview.fill(page, fit_or_fits, asked if p is not None else asked._replace(p=[0.01]))
     html = page.html()

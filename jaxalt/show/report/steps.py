@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from jaxalt.checks.review import Checked, run_checks
+from jaxalt.estimation.blocks import Solved
 from jaxalt.results.facts import few_failures
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import solved_of, study_of
@@ -17,13 +18,16 @@ from jaxalt.show.report import extrapolation
 from jaxalt.show.report.asked import Asked, say_how_to_repeat
 from jaxalt.show.report.page import MOST_STRESSES, Chapter, Page
 from jaxalt.show.report.rivals import compare_distributions, compare_relationships
+from jaxalt.study.hooks import hook, require_plain
 
 _MOST_LINES = 4
 _MOST_LEVELS_LISTED = 24
 
 
-def fill(page: Page, fit: Fit, asked: Asked) -> None:
-    study = study_of(fit)
+@hook
+def fill(solved: Solved, page: Page, asked: Asked) -> None:
+    require_plain(solved.specification, "The report")
+    study, fit = solved.study, Fit(solved)
     source = f"{os.path.basename(study.table.source)}. " if study.table.source else ""
     page.subtitle = f"{source}{data_section(solved_of(fit)).title}."
     few = (
