@@ -1,17 +1,26 @@
 """What the benchmarks share: options, timing, the standard workload and the fastest peer."""
 
 import argparse
+import multiprocessing
 import os
 import resource
+import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 COEFFICIENTS = np.array([-6.022, 5776.94, -1.434, 0.6242])
 SHAPE = 3.75
+BASELINE = "fe7e6d1"  # the first release
+CLOCKS = {"wall": time.perf_counter, "cpu": time.process_time}
 
 
 def options(description: str | None, **defaults: Any) -> argparse.Namespace:
@@ -20,10 +29,12 @@ def options(description: str | None, **defaults: Any) -> argparse.Namespace:
         description=description, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--device", default="cpu", help="cpu, gpu, or one device such as gpu:1")
+    parser.add_argument("--clock", choices=CLOCKS, default="wall", help="cpu for a busy machine")
     for name, default in ({"cores": 1} | defaults).items():
         parser.add_argument(f"--{name.replace('_', '-')}", type=type(default), default=default)
     given = parser.parse_args()
     pin(given.cores)
+    os.environ["BENCHMARK_CLOCK"] = given.clock  # for other processes too
     return given
 
 
@@ -42,16 +53,83 @@ def pin(cores: int) -> None:
             continue
 
 
+@contextmanager
+def installed(commit: str) -> Iterator[str]:
+    """A folder with the package as it was at a commit, to put first on a path."""
+    root = Path(__file__).parents[1]
+    archive = subprocess.check_output(["git", "archive", commit, "jaxalt"], cwd=root)
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield folder
+
+
+class Remote:
+    """Work that another process keeps. Calling it gives its result; it is timed over there."""
+
+    def __init__(self, pool: ProcessPoolExecutor, make: Callable, *arguments: Any) -> None:
+        self._pool = pool
+        self._number = pool.submit(_keep, make, arguments).result()
+
+    def __call__(self) -> Any:
+        return self._pool.submit(_do, self._number, False).result()
+
+    def seconds(self) -> float:
+        return self._pool.submit(_do, self._number, True).result()
+
+
+@contextmanager
+def elsewhere(commit: str | None = None, cores: int | None = None) -> Iterator[Callable]:
+    """A process with another commit's jaxalt, or with other cores (JAX counts them only once).
+
+    It gives `there(make, *arguments)`, which keeps the work `make(*arguments)` in that process.
+    `make` is a function of a benchmark module, which must import only what that commit has.
+    """
+    with installed(commit) if commit else tempfile.TemporaryDirectory() as folder:
+        sys.path.insert(0, folder)  # a new process starts from this path
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            try:
+                found = pool.submit(_settle, ALL_CORES, cores).result()
+            finally:
+                sys.path.remove(folder)
+            if commit and not found.startswith(folder):
+                raise SystemExit(f"The baseline would run {found}, and not commit {commit}.")
+            yield partial(Remote, pool)
+
+
+_kept: list[Callable[[], Any]] = []
+
+
+def _settle(all_cores: list[int], cores: int | None) -> str:
+    if cores is not None:
+        ALL_CORES[:] = all_cores  # this process began with only its parent's
+        pin(cores)
+    import jaxalt
+
+    return jaxalt.__file__
+
+
+def _keep(make: Callable, arguments: tuple) -> int:
+    _kept.append(make(*arguments))
+    return len(_kept) - 1
+
+
+def _do(number: int, timed: bool) -> Any:
+    return seconds(_kept[number]) if timed else _kept[number]()
+
+
 def seconds(work: Callable[[], Any]) -> float:
-    began = time.perf_counter()
+    if isinstance(work, Remote):
+        return work.seconds()
+    clock = CLOCKS[os.environ.get("BENCHMARK_CLOCK", "wall")]
+    began = clock()
     work()
-    return time.perf_counter() - began
+    return clock() - began
 
 
 def race(*works: Callable[[], Any], rounds: int = 5) -> list[float]:
     """The best warm time of each. They take turns, so that a noisy spell hits all alike."""
     for work in works:
-        work()
+        seconds(work)
     return np.min([[seconds(work) for work in works] for _ in range(rounds)], axis=0).tolist()
 
 
