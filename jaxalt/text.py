@@ -17,7 +17,7 @@ _MOST_ROWS = 40
 
 
 class Section(NamedTuple):
-    title: str
+    title: str  # without one, the sentences are paragraphs that can be pasted as they are
     sentences: Sequence[str] = ()
     table: pd.DataFrame | None = None  # its index is not shown
     footnotes: Sequence[str] = ()
@@ -61,6 +61,8 @@ def as_text(sections: Iterable[Section]) -> str:
             passages.append(plain(repr(section.frame)))
             continue
         lines = [_one_line(section.title), *wrapped(section.sentences)]
+        if not section.title:
+            lines = list(map(_one_line, section.sentences))
         if section.table is not None:
             rows, numeric = cells(section.table)
             rows = [[_one_line(cell) for cell in row] for row in rows]
@@ -90,7 +92,7 @@ def as_html(sections: Iterable[Section]) -> str:
         if section.frame is not None:
             parts.append(section.frame.to_html(max_rows=_MOST_ROWS // 2))
             continue
-        parts += [tagged("h4", [section.title]), tagged("p", section.sentences)]
+        parts += [tagged("h4", filter(None, [section.title])), tagged("p", section.sentences)]
         if section.table is not None:
             header, *rows = cells(section.table)[0]
             body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Context
 
 from jaxalt.cli import options as o
 from jaxalt.cli.results import wanted
@@ -10,6 +10,7 @@ from jaxalt.cli.terminal import working
 
 
 def predict(
+    context: Context,
     file: Annotated[str, Argument(help="A fit that --save wrote.")],
     use: o.Use = None,
     mission: o.Mission = None,
@@ -31,6 +32,9 @@ def predict(
     from jaxalt.fitting import load
 
     request = o.bound_options(bounds, confidence, side, resamples, seed, plan)
+    for name in ("confidence", "side"):  # a kind of model may have defaults of its own
+        if getattr(context.get_parameter_source(name), "name", None) == "DEFAULT":
+            del request[name]
     asked = wanted(
         use, mission, percent, at_time, request, json, [file], output=output, report=report
     )

@@ -61,44 +61,38 @@ class Wanted:
         import pandas as pd
 
         from jaxalt.checks.review import run_checks
+        from jaxalt.results.opening import what_to_give
         from jaxalt.results.predictions import solved_of, study_of
         from jaxalt.results.summary import summarise
 
         self._check_conditions(fit)
         summary = summarise(solved_of(fit), self.use, self.p, self.t, self.mission, self.bounds)
-        sections = summary.sections
-        record = {
-            "distribution": study_of(fit).specification.family.name,
-            "parameters": summary.parameters.to_dict("index"),
-            "log_likelihood": fit.log_likelihood,
-            "aic": fit.aic,
-            "bic": fit.bic,
-            "failures": fit.failures,
-            "censored": fit.censored,
-            "predictions": summary.predictions,
-            "bounds": summary.details,
-            "notes": study_of(fit).table.notes,
-        }
-        warnings = summary.warnings
+        record, last_sections = summary.record, []
+        if not summary.opening and study_of(fit).columns:
+            summary.opening.extend(
+                ["No conditions of use were given.", what_to_give(study_of(fit))]
+            )
         if checked:
             checks = run_checks(solved_of(fit))
-            sections, warnings = sections + checks.sections, warnings + checks.warnings
-            record["checks"] = checks.record
+            record["checks"], last_sections = checks.record, checks.sections
+            summary.warnings.extend(checks.warnings)
         if self.output is not None:
             rows = [
                 {"quantity": "parameter", "parameter": name, **row}
                 for name, row in summary.parameters.to_dict("index").items()
             ]
-            table = pd.json_normalize(rows + summary.predictions, sep=" ")
+            table = pd.json_normalize(rows + record["predictions"], sep=" ")
             last = list(summary.parameters.columns)
             self._write(table[[name for name in table if name not in last] + last])
         self._write_report(fit)
-        return Result(sections, record, warnings)
+        return Result(summary.sections + last_sections, record, summary.warnings)
 
     def of_fits(self, fits: "Fits") -> Result:
         from jaxalt.results.fits import headline
+        from jaxalt.results.opening import in_brief
         from jaxalt.results.overview import overview
         from jaxalt.results.predictions import solved_of, study_of
+        from jaxalt.results.words import group_name
         from jaxalt.text import Section
 
         self._check_conditions(fits)
@@ -110,7 +104,8 @@ class Wanted:
         sections = [Section(headline(solved_of(fits)), study_of(fits).table.notes), *found.sections]
         if len(reasons):
             shown = [
-                f"{_name(group)}: {why}" for group, why in reasons[:_MOST_REASONS_SHOWN].items()
+                f"{group_name(group)}: {why}"
+                for group, why in reasons[:_MOST_REASONS_SHOWN].items()
             ]
             shown += ["--output and --json give the rest."] * (len(reasons) > len(shown))
             sections.append(Section("Groups without an estimate", shown))
@@ -118,7 +113,10 @@ class Wanted:
         lacking = [f"{len(reasons):,} of {len(fits):,} groups have no estimate."] * bool(
             len(reasons)
         )
-        return Result(sections, record, lacking + found.warnings, len(reasons) < len(fits))
+        warnings = lacking + found.warnings
+        if found.opening:
+            sections.insert(0, Section("", [" ".join(found.opening), *in_brief(warnings)]))
+        return Result(sections, record, warnings, len(reasons) < len(fits))
 
     def _check_conditions(self, fitted: "Fit | Fits") -> None:
         from jaxalt.results.predictions import study_of
@@ -144,8 +142,8 @@ class Wanted:
             return
         from jaxalt.show.report.report import report
 
-        shown = ("confidence", "resamples", "seed", "plan")
-        options = {name: self.bounds[name] for name in shown}
+        shown = ("confidence", "resamples", "seed", "plan", "method")
+        options = {name: self.bounds[name] for name in shown if name in self.bounds}
         report(
             fitted,
             self.report,
@@ -155,10 +153,6 @@ class Wanted:
             t=self.t,
             **options,
         )
-
-
-def _name(group: Any) -> str:
-    return ", ".join(map(str, group)) if isinstance(group, tuple) else str(group)
 
 
 def wanted(

@@ -7,14 +7,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxalt.errors import DataError
+from jaxalt.estimation.blocks import Solved
 from jaxalt.kernels.targets import QUANTILE, SCORE
 from jaxalt.prediction import inquiries
 from jaxalt.prediction.answers import COLUMNS, answer
 from jaxalt.prediction.bound_options import BoundOptions, read_request
 from jaxalt.prediction.conditions import read_situations
+from jaxalt.results import opening, words
 from jaxalt.results.fits import Fits
 from jaxalt.results.predictions import solved_of, study_of
-from jaxalt.results.summary import Asker, describe_bootstrap, name_bounds, prediction_record
+from jaxalt.results.summary import FRACTIONS, Asker, describe_bootstrap, prediction_record
+from jaxalt.study.hooks import hook
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
 from jaxalt.text import Section
@@ -38,10 +41,12 @@ class Overview(NamedTuple):
     use: dict[str, Any]
     warnings: list[str]
     details: dict[str, Any]
+    counts: list[str]  # the columns of `tally`
+    opening: list[str]
 
     def records(self) -> list[dict[str, Any]]:
         names, reasons = study_of(self.fits).design.reported.names, solved_of(self.fits).reasons
-        leading = self.table[["status", "log_likelihood", "failures", "censored"]]
+        leading = self.table.filter(["status", "log_likelihood", *self.counts])
         return [
             {
                 "group": group,
@@ -62,6 +67,18 @@ class Overview(NamedTuple):
         ]
 
 
+@hook
+def tally(solved: Solved) -> dict[str, np.ndarray]:
+    """Counts that say how much data each group has, the most telling first."""
+    data = solved.study.table
+    assert data.group is not None
+    failed = data.upper < np.inf
+    return {
+        name: np.bincount(data.group, data.count * which, solved.count).astype(int)
+        for name, which in (("failures", failed), ("censored", ~failed))
+    }
+
+
 def overview(
     fits: Fits,
     at: Conditions,
@@ -74,12 +91,14 @@ def overview(
     study, request, asker = study_of(fits), read_request(options), Asker(solved_of(fits), options)
     fisher: BoundOptions = {"confidence": request.confidence, "side": request.side}
     parameters = answer(solved_of(fits), inquiries.about_parameters(study), fisher).values
-    predictions, use = [], {}
+    predictions: list[Column] = []
+    use, where = {}, ""
     if at is not None or mission is not None or not study.columns:
         situations = read_situations(study, at, mission)
         if situations.count > 1:
             raise DataError("A table of groups is for one use condition or mission. Give one.")
         use = {name: column.tolist()[0] for name, column in situations.labels().items()}
+        where = words.place_text(study, use, mission is not None)
         for kind, quantity, given in ((QUANTILE, "quantile", p), (SCORE, "reliability", t)):
             if np.size(given):
                 inquiry = inquiries.about_life(study, kind, given, at, mission)
@@ -92,13 +111,9 @@ def overview(
                     )
                     predictions.append(Column(name, quantity, value, answers[:, number]))
 
-    data, table = study.table, fits.table.copy()
-    assert data.group is not None
-    failed = data.upper < np.inf
-    for place, (name, which) in enumerate((("failures", failed), ("censored", ~failed)), start=1):
-        table.insert(
-            place, name, np.bincount(data.group, data.count * which, len(table)).astype(int)
-        )
+    table, counts = fits.table.copy(), tally(solved_of(fits))
+    for place, (name, values) in enumerate(counts.items(), start=1):
+        table.insert(place, name, values)
     ends = {"": 0, "_std_error": 1, "_lower": 2, "_upper": 3}
     added = {c.name + end: c.answers[:, k] for c in predictions for end, k in ends.items()}
     table = pd.concat([table, pd.DataFrame(added, table.index)], axis=1)
@@ -106,20 +121,41 @@ def overview(
     def shown(names: list[str]) -> pd.DataFrame:
         return table[names].reset_index(allow_duplicates=True)
 
-    sections = [
-        Section("Parameters", (), shown(["status", "failures", *study.design.reported.names]))
-    ]
-    where = ", ".join(study.describe(name, value) for name, value in use.items())
-    where = where and f" at {where}"
+    names = ["status", *list(counts)[:1], *study.design.reported.names]
+    sections = [Section("Parameters", (), shown(names))]
     sections += [
         Section(
-            f"{each.name.replace('_', ' ')}{where}, with {name_bounds(request)}",
+            f"{each.name.replace('_', ' ')} {where}".rstrip() + f", with {asker.bounds_name}",
             (),
             shown([each.name + end for end in ("", "_lower", "_upper")]),
+            [words.unit_sentence(study)],
         )
         for each in predictions
     ]
-    if request.method == "bootstrap" and predictions:
+    if asker.details.get("method") == "bootstrap":
         sections.append(Section("Notes", [describe_bootstrap(asker.details)]))
     warnings = list(dict.fromkeys(fits.warnings + asker.all_warnings()))
-    return Overview(fits, table, sections, parameters, predictions, use, warnings, asker.details)
+    lives = [each for each in predictions if each.quantity == "quantile"]
+    if [each.value for each in lives] == list(FRACTIONS):
+        lives.sort(key=lambda each: each.value != opening.LEADING_FRACTION)
+    stated = _state(solved_of(fits), lives[0], where, asker.details) if lives else []
+    return Overview(
+        fits,
+        table,
+        sections,
+        parameters,
+        predictions,
+        use,
+        warnings,
+        asker.details,
+        list(counts),
+        stated,
+    )
+
+
+def _state(solved: Solved, life: Column, where: str, how: opening.Bounding) -> list[str]:
+    study, subject = solved.study, f"{words.name_life(life.value)} {where}".rstrip()
+    least = opening.state_least_bound(study, life.answers[:, 2], solved.groups, how)
+    if np.isnan(life.answers[:, 0]).all():
+        return [f"These bounds are on the {subject}.", *least] * bool(least)
+    return [opening.state_range(study, subject, life.answers[:, 0], solved.groups), *least]

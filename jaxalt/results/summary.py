@@ -11,10 +11,12 @@ from jaxalt.kernels.targets import MEAN, QUANTILE, SCORE
 from jaxalt.models.relationships import BOLTZMANN
 from jaxalt.prediction import inquiries
 from jaxalt.prediction.answers import COLUMNS, answer, many_without_estimate
-from jaxalt.prediction.bound_options import BoundOptions, Request, read_request
+from jaxalt.prediction.bound_options import BoundOptions, Request
 from jaxalt.prediction.conditions import read_situations
 from jaxalt.prediction.inquiries import Inquiry
+from jaxalt.results import opening, words
 from jaxalt.results.facts import facts_of, few_failures, warnings_of
+from jaxalt.results.words import METHOD_TITLES, name_life
 from jaxalt.study.design import Factor
 from jaxalt.study.hooks import hook
 from jaxalt.study.specification import Effect
@@ -23,17 +25,39 @@ from jaxalt.tables.conditions import Conditions
 from jaxalt.text import Section, figure
 
 FRACTIONS = (0.001, 0.01, 0.1, 0.5)
-METHOD_TITLES = {"fisher": "Fisher", "likelihood": "likelihood-ratio", "bootstrap": "bootstrap"}
 _ENOUGH_FOR_FISHER = 100  # failures
 _MOST_LEVELS_WITH_FACTORS = 40
+_MOST_CONDITIONS_STATED = 3
 
 
 class Summary(NamedTuple):
-    sections: list[Section]  # without the warnings
-    parameters: pd.DataFrame
-    predictions: list[dict[str, Any]]
+    """The parts of a summary, in the order in which they are shown."""
+
+    opening: list[str]  # the answer; empty without conditions of use
+    data: Section
+    model: Section
+    estimates: Section | None
+    lives: list[Section]
+    extra: list[Section]  # this and `findings` are what another kind of model adds
+    findings: list[str]  # sentences that belong with the answer
+    notes: list[str]
     warnings: list[str]
-    details: dict[str, Any]  # how the bounds were made
+    parameters: pd.DataFrame
+    record: dict[str, Any]  # for JSON
+
+    @property
+    def sections(self) -> list[Section]:
+        """Of the warnings these hold only the gist, beside the answer."""
+        answer = " ".join(self.opening + self.findings)
+        return [
+            *[Section("", [answer, *opening.in_brief(self.warnings)])] * bool(answer),
+            self.data,
+            self.model,
+            *filter(None, [self.estimates]),
+            *self.lives,
+            *self.extra,
+            *[Section("Notes", self.notes)] * bool(self.notes),
+        ]
 
 
 class Asker:
@@ -51,18 +75,31 @@ class Asker:
             self.details[name] = max(value, self.details.get(name, value))
         return answers.values
 
+    @property
+    def bounds_name(self) -> str:
+        """Of the bounds that were given, which a kind of model may make in its own way."""
+        return name_bounds(Request(*(self.details[n] for n in ("confidence", "side", "method"))))
+
     def all_warnings(self) -> list[str]:
         lacking = self.details.get("resamples_without_estimate", 0)
         return self.warnings + many_without_estimate(lacking, self.details.get("resamples", 1))
 
 
+class Wanted(NamedTuple):
+    """What a summary was asked for."""
+
+    at: Conditions
+    mission: Data | None
+    uses: list[dict[str, Any]]  # each condition, with checked values; empty if none was given
+    p: list[float]  # the first is the one in the answer
+    t: list[float]
+    asker: Asker
+
+
 def name_bounds(request: Request) -> str:
     side = "two-sided" if request.side == "both" else f"one-sided {request.side}"
-    return f"{100 * request.confidence:.10g}% {side} {METHOD_TITLES[request.method]} bounds"
-
-
-def name_life(p: float) -> str:
-    return f"B{100 * p:.10g} life"
+    method = METHOD_TITLES.get(request.method, request.method)
+    return f"{100 * request.confidence:.10g}% {side} {method} bounds"
 
 
 @hook
@@ -74,75 +111,109 @@ def summarise(
     mission: Data | None = None,
     options: BoundOptions | None = None,
 ) -> Summary:
-    options = options or {}
-    study, request, facts = solved.study, read_request(options), facts_of(solved)
-    advice = few_failures(facts.failures)
-    warnings = [w for w in warnings_of(solved) if w != advice or request.method != "bootstrap"]
-    asker = Asker(solved, options)
-
-    def ask(inquiry: Inquiry) -> np.ndarray:
-        return asker.ask(inquiry)[0]
-
+    study, facts, asker = solved.study, facts_of(solved), Asker(solved, options or {})
     names = pd.Index(study.design.reported.names, name="parameter")
-    parameters = pd.DataFrame(ask(inquiries.about_parameters(study)), names, COLUMNS.view())
-    sections = [
-        data_section(solved),
-        model_section(solved, parameters["estimate"]),
-        Section(f"Parameters, with {name_bounds(request)}", (), _with_energies(study, parameters)),
-    ]
-    predictions: list[dict[str, Any]] = []
+    parameters = pd.DataFrame(
+        asker.ask(inquiries.about_parameters(study))[0], names, COLUMNS.view()
+    )
+    title = f"Parameters, with {asker.bounds_name}"
+    summary = Summary(
+        opening=[],
+        data=data_section(solved),
+        model=model_section(solved, parameters["estimate"]),
+        estimates=Section(title, (), _with_energies(study, parameters)),
+        lives=[],
+        extra=[],
+        findings=[],
+        notes=[],
+        warnings=warnings_of(solved),
+        parameters=parameters,
+        record={
+            "distribution": study.specification.family.name,
+            "parameters": parameters.to_dict("index"),
+            **facts._asdict(),
+            "predictions": [],
+            "bounds": asker.details,
+            "notes": study.table.notes,
+        },
+    )
+    wanted = Wanted(at, mission, [], [], [], asker)
     if at is not None or mission is not None or not study.columns:
-        situations = read_situations(study, at, mission)
-        labels = situations.labels()
-        asked = [
-            (QUANTILE, "quantile", p),
-            (SCORE, "reliability", t),
-            (SCORE, "failure_probability", t),
-        ]
-        endless = situations.end is None or np.isinf(situations.end).all()
-        found = []
-        for kind, quantity, values in [*asked, *[(MEAN, "mean_life", [1.0])] * bool(endless)]:
-            if np.size(values):
-                inquiry = inquiries.about_life(study, kind, values, at, mission)
-                answers = ask(inquiry._replace(reliability=quantity == "reliability"))
-                found.append(
-                    (quantity, np.atleast_1d(values), answers.reshape(situations.count, -1, 4))
-                )
-        for number in range(situations.count):
-            use = {name: _item(column[number]) for name, column in labels.items()}
-            records = [
-                prediction_record(quantity, value, use, each)
-                for quantity, values, answers in found
-                for value, each in zip(values, answers[number], strict=True)
-            ]
-            sections.append(_life_section(study, use, records, mission is not None, request))
-            cells = study.cells()[1]
-            if (
-                mission is None
-                and study.profiles is None
-                and 1 < len(cells) <= _MOST_LEVELS_WITH_FACTORS
-            ):
-                factors = ask(inquiries.about_acceleration(study, cells, use))
-                table = pd.concat([cells, pd.DataFrame(factors, columns=COLUMNS)], axis=1)
-                sections.append(Section("Acceleration factor of each level, over use", (), table))
-                records += [
-                    prediction_record("acceleration_factor", test, use, factor)
-                    for test, factor in zip(cells.to_dict("records"), factors, strict=True)
-                ]
-            predictions += records
+        wanted = _add_lives(study, summary, wanted, p, t)
 
-    warnings, details = list(dict.fromkeys(warnings + asker.all_warnings())), asker.details
-    notes = []
-    if (
-        request.method == "fisher"
-        and facts.failures < _ENOUGH_FOR_FISHER
-        and advice not in warnings
-    ):
-        notes.append(advice)
-    if request.method == "bootstrap":
-        notes.append(describe_bootstrap(details))
-    sections += [Section("Notes", notes)] * bool(notes)
-    return Summary(sections, parameters, predictions, warnings, details)
+    advice, method = few_failures(facts.failures), asker.details["method"]
+    warnings = [w for w in summary.warnings if w != advice or method != "bootstrap"]
+    if method == "fisher" and facts.failures < _ENOUGH_FOR_FISHER and advice not in warnings:
+        (summary.opening or summary.notes).append(advice)
+    summary = complete(solved, summary._replace(warnings=warnings), wanted)
+    if method == "bootstrap":
+        summary.notes.append(describe_bootstrap(asker.details))
+    return summary._replace(warnings=list(dict.fromkeys(summary.warnings + asker.all_warnings())))
+
+
+@hook
+def complete(solved: Solved, summary: Summary, wanted: Wanted) -> Summary:
+    """Another kind of model adds its `extra`, `findings` and `record`, or replaces any part."""
+    return summary
+
+
+def _add_lives(
+    study: Study, summary: Summary, wanted: Wanted, p: ArrayLike, t: ArrayLike
+) -> Wanted:
+    at, mission, asker = wanted.at, wanted.mission, wanted.asker
+    situations = read_situations(study, at, mission)
+    labels = situations.labels()
+    uses = [{n: _item(labels[n][k]) for n in labels} for k in range(situations.count)]
+    asked = [
+        (QUANTILE, "quantile", p),
+        (SCORE, "reliability", t),
+        (SCORE, "failure_probability", t),
+    ]
+    endless = situations.end is None or np.isinf(situations.end).all()
+    found = []
+    for kind, quantity, values in [*asked, *[(MEAN, "mean_life", [1.0])] * bool(endless)]:
+        if np.size(values):
+            inquiry = inquiries.about_life(study, kind, values, at, mission)
+            answers = asker.ask(inquiry._replace(reliability=quantity == "reliability"))[0]
+            found.append((quantity, np.atleast_1d(values), answers.reshape(len(uses), -1, 4)))
+    fractions, times = (np.atleast_1d(np.asarray(given, float)).tolist() for given in (p, t))
+    if fractions == list(FRACTIONS):
+        fractions.sort(key=lambda fraction: fraction != opening.LEADING_FRACTION)
+    leading = [("quantile", "p", fractions[:1]), ("reliability", "t", times[:1])]
+
+    cells = study.cells()[1]
+    steady = mission is None and study.profiles is None
+    for number, use in enumerate(uses):
+        records = [
+            prediction_record(quantity, value, use, each)
+            for quantity, values, answers in found
+            for value, each in zip(values, answers[number], strict=True)
+        ]
+        where = words.place_text(study, use, mission is not None)
+        if number < _MOST_CONDITIONS_STATED:
+            stated = [
+                next(r for r in records if r["quantity"] == quantity and r[key] == value)
+                for quantity, key, values in leading
+                for value in values
+            ]
+            summary.opening.extend(opening.state_answers(study, where, stated, asker.details))
+        summary.lives.append(_life_section(study, where, records, asker.bounds_name))
+        if steady and 1 < len(cells) <= _MOST_LEVELS_WITH_FACTORS:
+            factors = asker.ask(inquiries.about_acceleration(study, cells, use))[0]
+            table = pd.concat([cells, pd.DataFrame(factors, columns=COLUMNS)], axis=1)
+            title = "Acceleration factor of each level, over use"
+            summary.lives.append(Section(title, (), table))
+            records += [
+                prediction_record("acceleration_factor", test, use, factor)
+                for test, factor in zip(cells.to_dict("records"), factors, strict=True)
+            ]
+        summary.record["predictions"] += records
+    if summary.opening:
+        if len(uses) > _MOST_CONDITIONS_STATED:
+            summary.opening.append(f"The tables below have all {len(uses):,} conditions.")
+        summary.opening.append(opening.state_kind(asker.details))
+        summary.opening.extend(opening.state_terms(study, fractions, uses))
+    return wanted._replace(uses=uses, p=fractions, t=times)
 
 
 def describe_bootstrap(details: dict[str, Any]) -> str:
@@ -171,28 +242,16 @@ def prediction_record(
     }
 
 
-def _life_section(
-    study: Study,
-    use: dict[str, Any],
-    records: list[dict[str, Any]],
-    mission: bool,
-    request: Request,
-) -> Section:
+def _life_section(study: Study, where: str, records: list[dict[str, Any]], bounds: str) -> Section:
     def name(record: dict[str, Any]) -> str:
         if "p" in record:
             return name_life(record["p"])
         when = f" at {figure(float(record['t']))}" if "t" in record else ""
         return record["quantity"].replace("_", " ") + when
 
-    where = ", ".join(study.describe(stress, value) for stress, value in use.items())
-    if mission:
-        where = "under the mission " + where.replace("profile = profile", "").lstrip(", ")
-    title = f"Life {where}" if mission else f"Life at {where}" if use else "Life"
     table = pd.DataFrame([{"": name(r), **{key: r[key] for key in COLUMNS}} for r in records])
-    units = (
-        f"Times are in the unit of {study.table.time_name!r}. B10 is the time by which 10% fail."
-    )
-    return Section(f"{title.rstrip()}, with {name_bounds(request)}", (), table, [units])
+    units = f"{words.unit_sentence(study)} B10 is the time by which 10% fail."
+    return Section(f"{f'Life {where}'.rstrip()}, with {bounds}", (), table, [units])
 
 
 @hook

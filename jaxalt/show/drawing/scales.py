@@ -12,8 +12,8 @@ from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, N
 from jaxalt.checks.residuals import law_of
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import solved_of
+from jaxalt.results.words import number
 from jaxalt.show.drawing.canvas import SMALL, literal, size_in_points, text_width
-from jaxalt.show.words import number
 from jaxalt.study.specification import Effect
 from jaxalt.study.study import Study
 from jaxalt.tables.columns.stresses import own_domain

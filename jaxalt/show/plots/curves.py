@@ -16,12 +16,11 @@ from jaxalt.prediction.conditions import Situations, read_situations
 from jaxalt.prediction.inquiries import Ask, Inquiry
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import Predictions, solved_of, study_of
-from jaxalt.show.words import condition_text
+from jaxalt.results.words import place_text
 from jaxalt.study.hooks import require_plain
 from jaxalt.study.paths import cut_profiles
 from jaxalt.study.study import Data, Study
 from jaxalt.tables.conditions import Conditions
-from jaxalt.tables.profiles import ONLY_PROFILE
 
 Condition = dict[str, Any]  # a value for each stress, as the user knows it
 
@@ -57,12 +56,8 @@ def read_uses(study: Study, at: Conditions, mission: Data | None) -> list[Use]:
     labels, uses = situations.labels(), []
     for number in range(situations.count):
         values = {name: labels[name][number] for name in situations.values}
-        where = f"at {condition_text(study, values)}" if values else ""
-        end = np.inf
-        if situations.end is not None and situations.mission is not None:
-            name = situations.mission_names[situations.mission[number]]
-            named = "" if name == ONLY_PROFILE else f" {name}"
-            where, end = f"under the mission{named} {where}".rstrip(), situations.end[number]
+        where = place_text(study, {n: labels[n][number] for n in labels}, mission is not None)
+        end = np.inf if situations.end is None else situations.end[number]
         uses.append(Use(at, mission, values, where, float(end)))
     return uses
 
@@ -75,7 +70,7 @@ def read_use(study: Study, at: Conditions, mission: Data | None = None) -> Use:
 
 
 def steady_use(study: Study, values: Condition) -> Use:
-    return Use(values, None, values, f"at {condition_text(study, values)}" * bool(values), np.inf)
+    return Use(values, None, values, place_text(study, values, False), np.inf)
 
 
 def mildest(fit: Fit) -> Use:

@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from jaxalt.errors import DataError, FitError
 from jaxalt.estimation.estimates import solve_one
 from jaxalt.models.families import FAMILIES, Distribution, Family, find_family
+from jaxalt.results import words
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.results.summary import name_life
-from jaxalt.show import words
 from jaxalt.show.drawing import canvas, scales
 from jaxalt.show.plots import curves, probability
 from jaxalt.show.plots.curves import Use

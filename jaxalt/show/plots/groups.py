@@ -10,10 +10,11 @@ from jaxalt.errors import DataError, unknown_name
 from jaxalt.kernels.targets import QUANTILE
 from jaxalt.prediction import inquiries
 from jaxalt.prediction.bound_options import BoundOptions, read_request
+from jaxalt.results import words
 from jaxalt.results.fits import Fits
 from jaxalt.results.predictions import solved_of, study_of
-from jaxalt.results.summary import name_bounds, name_life
-from jaxalt.show import words
+from jaxalt.results.summary import name_bounds
+from jaxalt.results.words import group_name, name_life
 from jaxalt.show.drawing import canvas, labels, scales
 from jaxalt.show.plots import curves
 from jaxalt.show.plots.unusual import unusual
@@ -58,11 +59,6 @@ def groups(
     return draw_groups(
         ax, solved_of(fits).groups, found, reported.logged[place], name, name, bounds
     )
-
-
-def group_name(label: object) -> str:
-    parts = label if isinstance(label, tuple) else (label,)
-    return ", ".join(str(p).removesuffix(".0") if isinstance(p, float) else str(p) for p in parts)
 
 
 def group_title(index: pd.Index) -> str:

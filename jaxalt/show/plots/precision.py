@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 
 from jaxalt.errors import DataError
 from jaxalt.plans.results import Evaluation
+from jaxalt.results import words
 from jaxalt.results.summary import name_life
-from jaxalt.show import words
 from jaxalt.show.drawing import canvas, labels, scales
 
 

@@ -12,10 +12,10 @@ from jaxalt.kernels.targets import QUANTILE
 from jaxalt.prediction import inquiries
 from jaxalt.prediction.answers import answer
 from jaxalt.prediction.bound_options import BoundOptions, read_request
+from jaxalt.results import words
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.results.summary import name_bounds
-from jaxalt.show import words
 from jaxalt.show.drawing import canvas, scales
 from jaxalt.show.plots import curves, samples
 from jaxalt.show.plots.curves import Use

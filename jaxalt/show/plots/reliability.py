@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from jaxalt.errors import DataError
 from jaxalt.prediction.bound_options import BoundOptions, read_request
+from jaxalt.results import words
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import study_of
 from jaxalt.results.summary import name_bounds
-from jaxalt.show import words
 from jaxalt.show.drawing import canvas, labels, scales
 from jaxalt.show.plots import curves
 from jaxalt.study.study import Data
@@ -36,7 +36,7 @@ def reliability(
 
     The times `t` are marked. The plot ends at `until`, by default where 90% have failed.
     """
-    study, request = study_of(curves.one_fit(fit)), read_request(options)
+    study, request = study_of(curves.one_fit(fit, any_kind=True)), read_request(options)
     uses = curves.read_uses(study, at, mission)
     if len(uses) > _MOST_CURVES:
         raise DataError(f"{len(uses):,} curves cannot be told apart. Give {_MOST_CURVES} at most.")

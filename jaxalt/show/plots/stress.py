@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from jaxalt.errors import DataError
 from jaxalt.prediction import inquiries
 from jaxalt.prediction.bound_options import BoundOptions, read_request
+from jaxalt.results import words
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import study_of
 from jaxalt.results.summary import name_bounds
-from jaxalt.show import words
 from jaxalt.show.drawing import canvas, labels, scales
 from jaxalt.show.plots import curves, samples
 from jaxalt.show.plots.across import Across, choose_stress

@@ -9,8 +9,6 @@ import pandas as pd
 
 from jaxalt._version import __version__
 from jaxalt.prediction.bound_options import BoundOptions
-from jaxalt.results.summary import name_life
-from jaxalt.show import words
 from jaxalt.show.plots.curves import Use
 from jaxalt.show.report.page import Chapter
 from jaxalt.simulation.stated_plans import StatedPlan
@@ -27,6 +25,7 @@ class Asked(NamedTuple):
     resamples: int
     seed: int
     plan: StatedPlan
+    method: str = "fisher"  # of each group's lower bound
 
     @property
     def fisher(self) -> BoundOptions:
@@ -37,21 +36,6 @@ class Asked(NamedTuple):
         if method == "bootstrap":
             options |= {"resamples": self.resamples, "seed": self.seed, "plan": self.plan}
         return options
-
-
-def say_what_to_give(chapter: Chapter, study: Study) -> None:
-    names = list(study.columns)
-    chapter.say(
-        f"For the life in use, give a value of {words.listed(names)} with at= (--use "
-        f"{names[0]}=…), or stress in time with mission= (--mission)."
-    )
-
-
-def say_units(chapter: Chapter, study: Study, p: float, more: str = "") -> None:
-    name = study.table.time_name  # "time" also stands for the two columns of an inspection
-    unit = "the data's own unit" if name == "time" else f"the unit of the data's column “{name}”"
-    meaning = f"The {name_life(p)} is the time by which {words.percent(p)} of units fail."
-    chapter.say(f"{meaning} Times are in {unit}. {more}".rstrip())
 
 
 def say_how_to_repeat(chapter: Chapter, study: Study, asked: Asked, **more: Any) -> None:
@@ -65,6 +49,7 @@ def say_how_to_repeat(chapter: Chapter, study: Study, asked: Asked, **more: Any)
         "sigma": {effect.stress: effect.text for effect in specification.sigma_effects},
         "fixed": dict(specification.fixed),
         "threshold": specification.threshold * specification.family.has_threshold,
+        **specification.settings(),
         "profiles": study.profiles and f"{_file_name(study.profiles.source)}, shown below",
         "at": use and {name: np.asarray(value).item() for name, value in use.values.items()},
         "mission": "shown below" * (use is not None and use.mission is not None),

@@ -2,23 +2,27 @@
 
 from collections import Counter
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxalt.errors import DataError
+from jaxalt.estimation.blocks import Solved
 from jaxalt.prediction.bound_options import Request
+from jaxalt.results import opening, words
+from jaxalt.results.fit import result_of
 from jaxalt.results.fits import Fits
 from jaxalt.results.overview import Overview, overview
 from jaxalt.results.predictions import solved_of, study_of
-from jaxalt.results.summary import name_bounds, name_life
-from jaxalt.show import words
-from jaxalt.show.plots.groups import draw_groups, group_name, group_title, height_for
+from jaxalt.results.summary import describe_bootstrap, name_bounds
+from jaxalt.results.words import group_name, name_life
+from jaxalt.show.plots.groups import draw_groups, group_title, height_for
 from jaxalt.show.plots.unusual import FALSE_ALARM, LEAST_GROUPS, unusual
-from jaxalt.show.report.asked import Asked, say_how_to_repeat, say_units, say_what_to_give
+from jaxalt.show.report.asked import Asked, say_how_to_repeat
 from jaxalt.show.report.page import Chapter, Page
+from jaxalt.study.hooks import hook
 
 _MOST_ROWS = 100
 _MOST_PLOTS = 6
@@ -31,8 +35,9 @@ class Quantity(NamedTuple):
     logged: bool
 
 
-def fill(page: Page, fits: Fits, asked: Asked) -> None:
-    study = study_of(fits)
+@hook
+def fill(solved: Solved, page: Page, asked: Asked) -> None:
+    study, fits = solved.study, Fits(solved, result_of)
     if study.table.group is None:
         raise DataError("A report is on a Fit or on the Fits from fit_many, not on resamples.")
     use, options = asked.use, asked.fisher
@@ -51,7 +56,12 @@ def fill(page: Page, fits: Fits, asked: Asked) -> None:
     odd = _unusual_table(fits, quantities)
     bounds = name_bounds(Request(asked.confidence))
 
-    _answer(page.answer, fits, life, odd, asked)
+    signed = None
+    if found.predictions and asked.method != "fisher":
+        signed = overview(fits, at, asked.p, asked.t, mission, asked.lower(asked.method))
+        page.warnings += signed.warnings
+
+    _answer(page.answer, fits, life, odd, asked, signed)
     if lacking:
         page.answer.say(f"The lives cannot be given. {lacking}")
     _failed(page.chapter("failed", "Groups without an estimate"), found)
@@ -66,10 +76,15 @@ def fill(page: Page, fits: Fits, asked: Asked) -> None:
         )
     if len(quantities) > _MOST_PLOTS:
         chapter.say("jaxalt.plot.groups draws the other parameters.", "missing")
-    _tables(chapter, found, quantities, bounds)
+    _tables(chapter, found, quantities, bounds, signed)
     chapter = page.chapter("repeat", "How to repeat this analysis")
     chapter.listing(study.table.notes)
-    say_how_to_repeat(chapter, study, asked, by=group_title(solved_of(fits).groups))
+    more: dict[str, Any] = {"by": group_title(solved_of(fits).groups)}
+    if signed is not None:
+        more |= {
+            n: signed.details[n] for n in ("method", "resamples", "seed") if n in signed.details
+        }
+    say_how_to_repeat(chapter, study, asked, **more)
 
 
 def _draw(ax: Axes, fits: Fits, quantity: Quantity, bounds: str) -> None:
@@ -119,7 +134,12 @@ def _unusual_table(fits: Fits, quantities: list[Quantity]) -> pd.DataFrame:
 
 
 def _answer(
-    chapter: Chapter, fits: Fits, life: Quantity | None, odd: pd.DataFrame, asked: Asked
+    chapter: Chapter,
+    fits: Fits,
+    life: Quantity | None,
+    odd: pd.DataFrame,
+    asked: Asked,
+    signed: Overview | None,
 ) -> None:
     study, failed, apart = study_of(fits), len(solved_of(fits).reasons), odd["group"].nunique()
 
@@ -132,22 +152,19 @@ def _answer(
         tally += f", and {some(apart, 'stands', 'stand')} apart from the rest"
     chapter.say(f"{tally}.", "lead")
     if asked.use is None:
-        say_what_to_give(chapter, study)
+        chapter.say(opening.what_to_give(study))
     elif life is not None and np.isfinite(lives := life.found[:, 0]).any():
-        low, high = (
-            f"{words.life_text(study, lives[k])} ({group_name(solved_of(fits).groups[k])})"
-            for k in (np.nanargmin(lives), np.nanargmax(lives))
-        )
-        chapter.say(
-            f"The {asked.use.after(life.name)} runs from {low} to {high}, with a median of "
-            f"{words.life_text(study, np.nanmedian(lives))}.",
-            "lead",
-        )
-        say_units(chapter, study, asked.p[0])
-        chapter.say(
-            "The bounds on this page are Fisher's, for comparing groups. For a bound to sign, make "
-            "the report on that group's own fit, which calibrates it by simulation."
-        )
+        groups = solved_of(fits).groups
+        chapter.say(opening.state_range(study, asked.use.after(life.name), lives, groups), "lead")
+        if signed is not None:
+            lower = signed.predictions[0].answers[:, 2]
+            chapter.say(" ".join(opening.state_least_bound(study, lower, groups, signed.details)))
+        chapter.say(" ".join(opening.state_terms(study, asked.p, [asked.use.values])))
+        if asked.method != "bootstrap":
+            chapter.say(
+                "The bounds on this page are for comparing groups. For a bound to sign, "
+                "method='bootstrap' (--bounds bootstrap) calibrates each group's by simulation."
+            )
 
 
 def _failed(chapter: Chapter, found: Overview) -> None:
@@ -163,12 +180,16 @@ def _failed(chapter: Chapter, found: Overview) -> None:
         "failed",
     )
     rows = [
-        (group_name(solved_of(found.fits).groups[k]), found.table["failures"].iloc[k], *reasons[k])
+        (
+            group_name(solved_of(found.fits).groups[k]),
+            found.table[found.counts[0]].iloc[k],
+            *reasons[k],
+        )
         for k in list(reasons)[:_MOST_ROWS]
     ]
     columns = [
         group_title(solved_of(found.fits).groups),
-        "failures",
+        found.counts[0],
         "status",
         "why, and what to try",
     ]
@@ -195,7 +216,13 @@ def _unusual(chapter: Chapter, fits: Fits, odd: pd.DataFrame) -> None:
     chapter.table("Unusual groups, the farthest first.", odd[:_MOST_ROWS], note, most=_MOST_ROWS)
 
 
-def _tables(chapter: Chapter, found: Overview, quantities: list[Quantity], bounds: str) -> None:
+def _tables(
+    chapter: Chapter,
+    found: Overview,
+    quantities: list[Quantity],
+    bounds: str,
+    signed: Overview | None,
+) -> None:
     """In the order of the first quantity, so that a table that is cut keeps both extremes."""
     fits, count = found.fits, len(found.fits)
     fitted = np.flatnonzero(found.table["status"] == "ok")
@@ -209,10 +236,11 @@ def _tables(chapter: Chapter, found: Overview, quantities: list[Quantity], bound
         None,
         [group_title(solved_of(fits).groups)],
     )
-    tally = pd.DataFrame(found.table.iloc[fitted, 1:3].to_numpy(), None, ["failed", "survived"])
+    tally = found.table[found.counts].iloc[fitted].reset_index(drop=True)
+    tally = tally.rename(columns={"failures": "failed", "censored": "survived"})
     names = study_of(fits).design.reported.names
     estimates = pd.DataFrame(found.parameters[fitted, :, 0], None, names)
-    for each in found.predictions:
+    for place, each in enumerate(found.predictions):
         is_life = each.quantity == "quantile"
         name = (
             name_life(each.value) if is_life else f"Reliability at {words.number(each.value, 10)}"
@@ -220,8 +248,17 @@ def _tables(chapter: Chapter, found: Overview, quantities: list[Quantity], bound
         numbers = pd.DataFrame(
             each.answers[fitted][:, [0, 2, 3]], None, ["estimate", "lower", "upper"]
         )
+        caption = f"{name}, with {bounds}"
+        if signed is not None:
+            method = signed.details["method"]
+            numbers[f"{method} bound"] = signed.predictions[place].answers[fitted, 2]
+            kind = Request(signed.details["confidence"], "lower", method)
+            caption += f", and last the {name_bounds(kind)}"
         table = pd.concat([first, tally, numbers], axis=1)
-        chapter.table(f"{name}, with {bounds}.", table, note, most=_MOST_ROWS)
+        units = f"{words.unit_sentence(study_of(fits))} {note}".rstrip()
+        chapter.table(f"{caption}.", table, units, most=_MOST_ROWS)
+    if signed is not None and signed.details.get("plan"):
+        chapter.say(describe_bootstrap(signed.details), "remark")
     chapter.table("Parameters.", pd.concat([first, estimates], axis=1), note, most=_MOST_ROWS)
 
 

@@ -12,6 +12,7 @@ from jaxalt.prediction import inquiries
 from jaxalt.prediction.bound_options import RESAMPLES, read_request, read_seed
 from jaxalt.results.fit import Fit
 from jaxalt.results.fits import Fits
+from jaxalt.results.opening import LEADING_FRACTION
 from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.show.plots import curves
 from jaxalt.show.report import overview, steps
@@ -37,6 +38,7 @@ def report(
     p: ArrayLike | None = None,
     t: ArrayLike = (),
     confidence: float = 0.95,
+    method: str = "fisher",
     resamples: int = RESAMPLES,
     seed: int | None = 0,
     plan: StatedPlan = None,
@@ -46,7 +48,8 @@ def report(
 
     For a `Fit` it opens with the life at `at` or under `mission` for the first fraction in `p`
     (by default 1%), and a lower bound calibrated by simulation. Then come the distribution, the
-    relationship and the extrapolation. For `Fits` it brings out failed and unusual groups.
+    relationship and the extrapolation. For `Fits` it brings out failed and unusual groups, and
+    `method="bootstrap"` gives each group its calibrated lower bound too.
     """
     if not isinstance(fit_or_fits, Fit | Fits):
         raise DataError(f"A report is on a Fit or on Fits, not a {type(fit_or_fits).__name__}.")
@@ -66,14 +69,16 @@ def report(
             raise DataError("t= needs the conditions of use. Give at= or mission=.")
         fractions = _values(QUANTILE, _FRACTIONS if p is None else p)
         times = _values(SCORE, t) if np.size(t) else []
-        asked = Asked(use, fractions, times, confidence, resamples, read_seed(seed), plan)
+        asked = Asked(use, fractions, times, confidence, resamples, read_seed(seed), plan, method)
         # A wrong option is the caller's to put right, not a passage for the reader.
         read_request(asked.lower("bootstrap"))
+        read_request(asked.lower(method))
         Overrides(plan, study)
         if isinstance(fit_or_fits, Fit):
             steps.fill(solved_of(fit_or_fits), page, asked)
         else:
-            overview.fill(page, fit_or_fits, asked if p is not None else asked._replace(p=[0.01]))
+            asked = asked._replace(p=[LEADING_FRACTION]) if p is None else asked
+            overview.fill(solved_of(fit_or_fits), page, asked)
     html = page.html()
     if path is not None:
         write_whole(path, html, inputs=inputs)

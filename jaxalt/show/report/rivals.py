@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError, FitError
+from jaxalt.results import words
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.results.summary import name_life
 from jaxalt.selection.choices import space_of_study
 from jaxalt.selection.search import Search
-from jaxalt.show import words
 from jaxalt.show.plots import curves
 from jaxalt.show.plots.distributions import draw_candidates, fit_candidates, height_for
 from jaxalt.show.report.asked import Asked

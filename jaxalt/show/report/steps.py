@@ -4,13 +4,15 @@ import os
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from jaxalt.checks.review import Checked, run_checks
 from jaxalt.estimation.blocks import Solved
-from jaxalt.results.facts import few_failures
-from jaxalt.results.fit import Fit
+from jaxalt.results import words
+from jaxalt.results.facts import few_failures, warnings_of
+from jaxalt.results.fit import Fit, result_of
 from jaxalt.results.predictions import solved_of, study_of
-from jaxalt.results.summary import data_section, summarise
-from jaxalt.show import words
+from jaxalt.results.summary import Summary, data_section, summarise
 from jaxalt.show.plots.probability import has_levels, probability, residuals
 from jaxalt.show.plots.profiles import profiles
 from jaxalt.show.plots.stress import life_stress, residuals_against_stress
@@ -18,7 +20,7 @@ from jaxalt.show.report import extrapolation
 from jaxalt.show.report.asked import Asked, say_how_to_repeat
 from jaxalt.show.report.page import MOST_STRESSES, Chapter, Page
 from jaxalt.show.report.rivals import compare_distributions, compare_relationships
-from jaxalt.study.hooks import hook, require_plain
+from jaxalt.study.hooks import hook
 
 _MOST_LINES = 4
 _MOST_LEVELS_LISTED = 24
@@ -26,33 +28,65 @@ _MOST_LEVELS_LISTED = 24
 
 @hook
 def fill(solved: Solved, page: Page, asked: Asked) -> None:
-    require_plain(solved.specification, "The report")
-    study, fit = solved.study, Fit(solved)
+    study, fit = solved.study, result_of(solved)
     source = f"{os.path.basename(study.table.source)}. " if study.table.source else ""
-    page.subtitle = f"{source}{data_section(solved_of(fit)).title}."
+    page.subtitle = f"{source}{data_section(solved).title}."
     few = (
         f"With only {words.counted(fit.failures, 'failure')}, the Fisher bounds in the plots and "
         "on the parameters hold less often than they claim. Rely on the bootstrap bounds."
     )
     page.warnings += [few if w == few_failures(fit.failures) else w for w in fit.warnings]
-    checked = run_checks(solved_of(fit))
-    page.warnings += checked.warnings
 
     _test(page.chapter("test", "The test"), fit)
+    describe_model(solved, page, asked)
+    findings, page.answer.parts = page.answer.parts, []
+    number = "3. " * (study.specification.kind is None)
+    chapter = page.chapter("extrapolation", f"{number}The extrapolation")
+    simulated = extrapolation.fill(page, chapter, fit, asked)
+    page.answer.parts += findings
+    chapter = page.chapter("repeat", "How to repeat this analysis")
+    say_how_to_repeat(chapter, study, asked, **simulated)
+
+
+@hook
+def describe_model(solved: Solved, page: Page, asked: Asked) -> None:
+    """The chapters between the test and the extrapolation."""
+    checked = run_checks(solved)
+    page.warnings += checked.warnings
+    if solved.specification.kind is not None:
+        _from_summary(solved, page, asked, checked)
+        return
+    fit = Fit(solved)
     chapter = page.chapter("distribution", "1. Which distribution")
     page.warnings += compare_distributions(chapter, fit, asked)
     _check_distribution(chapter, fit, checked)
     chapter = page.chapter("relationship", "2. Which relationship")
     _relationship(chapter, fit, asked)
-    if study.columns:
+    if solved.study.columns:
         _check_relationship(chapter, fit, checked)
         page.warnings += compare_relationships(chapter, fit, asked)
-    simulated = extrapolation.fill(
-        page, page.chapter("extrapolation", "3. The extrapolation"), fit, asked
-    )
-    say_how_to_repeat(
-        page.chapter("repeat", "How to repeat this analysis"), study, asked, **simulated
-    )
+
+
+def _from_summary(solved: Solved, page: Page, asked: Asked, checked: Checked) -> None:
+    chapter, use = page.chapter("model", "The model"), asked.use
+    at, mission = (None, None) if use is None or use.end < np.inf else (use.at, use.mission)
+    summary = summarise(solved, at, asked.p, asked.t, mission, asked.fisher)
+    _say_model(chapter, summary)
+    for section in summary.extra + checked.sections:
+        chapter.heading(section.title)
+        chapter.section(section)
+    for sentence in summary.findings:
+        page.answer.say(sentence)
+    page.warnings += [w for w in summary.warnings if w not in warnings_of(solved)]
+
+
+def _say_model(chapter: Chapter, summary: Summary) -> None:
+    sentences = summary.model.sentences
+    if equations := [s for s in sentences if s.startswith(("ln(", "minimum life ="))]:
+        chapter.say("\n".join(equations), "equation")
+    chapter.listing(sentence for sentence in sentences if sentence not in equations)
+    for section in filter(None, [summary.model._replace(sentences=()), summary.estimates]):
+        chapter.section(section)
 
 
 def _test(chapter: Chapter, fit: Fit) -> None:
@@ -112,13 +146,9 @@ def _check_distribution(chapter: Chapter, fit: Fit, checked: Checked) -> None:
 
 def _relationship(chapter: Chapter, fit: Fit, asked: Asked) -> None:
     study = study_of(fit)
-    _, model, parameters, *_ = summarise(solved_of(fit), options=asked.fisher).sections
     if not study.columns:
         chapter.say("The model has no stress, so there is no relationship to choose.")
-    equations = [s for s in model.sentences if s.startswith(("ln(", "minimum life ="))]
-    chapter.say("\n".join(equations), "equation")
-    chapter.listing(sentence for sentence in model.sentences if sentence not in equations)
-    chapter.section(parameters)
+    _say_model(chapter, summarise(solved_of(fit), options=asked.fisher))
 
     at = None if asked.use is None or asked.use.mission is not None else asked.use.at
     for name in _first_few(chapter, list(study.columns)):

@@ -1,13 +1,15 @@
-"""Numbers, stresses and conditions as they are written in a plot or on the page."""
+"""Numbers, stresses and conditions as they are written in a sentence or a plot."""
 
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from jaxalt.study.study import Study
-from jaxalt.tables.notation.headers import parse_header
+from jaxalt.tables.files.examples import example_path
 from jaxalt.tables.notation.units import SYMBOLS
+from jaxalt.tables.profiles import ONLY_PROFILE
 
+METHOD_TITLES = {"fisher": "Fisher", "likelihood": "likelihood-ratio", "bootstrap": "bootstrap"}
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -45,6 +47,29 @@ def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
+def name_life(p: float) -> str:
+    return f"B{100 * p:.10g} life"
+
+
+def group_name(label: Any) -> str:
+    parts = label if isinstance(label, tuple) else (label,)
+    return ", ".join(str(p).removesuffix(".0") if isinstance(p, float) else str(p) for p in parts)
+
+
+def time_unit(study: Study) -> str | None:
+    # That example keeps its source's header, "Hours", over thousands of hours.
+    if study.table.source == str(example_path("armature_bars")):
+        return None
+    return study.table.time_unit
+
+
+def unit_sentence(study: Study) -> str:
+    unit, name = time_unit(study), study.table.time_name
+    if unit is None:  # "time" also stands for the two columns of an inspection
+        unit = "the data's own unit" if name == "time" else f"the unit of the column {name!r}"
+    return f"Times are in {unit}."
+
+
 def time_title(study: Study) -> str:
     return _with_unit(study.table.time_name, study.table.time_unit)
 
@@ -54,11 +79,13 @@ def stress_title(study: Study, stress: str) -> str:
 
 
 def life_text(study: Study, value: float) -> str:
-    """With a unit only if one is stated: a column "Hours" may well count thousands of them."""
-    table = study.table
-    named_for_it = parse_header(table.time_name).words == (str(table.time_unit).casefold(),)
-    stated = table.time_unit and not named_for_it
-    return number(value) + (f" {table.time_unit}" if stated else "")
+    return f"{number(value)} {time_unit(study) or ''}".rstrip()
+
+
+def time_text(study: Study, time: float) -> str:
+    """A stated time with all its digits, as it stands after "at"."""
+    unit = time_unit(study)
+    return f"{number(time, 10)} {unit}" if unit else f"time {number(time, 10)}"
 
 
 def parameter_text(study: Study, name: str) -> str:
@@ -68,6 +95,16 @@ def parameter_text(study: Study, name: str) -> str:
 
 def condition_text(study: Study, condition: Mapping[str, Any]) -> str:
     return ", ".join(study.describe(stress, value) for stress, value in condition.items())
+
+
+def place_text(study: Study, use: Mapping[str, Any], mission: bool) -> str:
+    """As in "at temp_c = 25 °C" or "under the mission"; empty for a model without stress."""
+    steady = {name: value for name, value in use.items() if name != "profile" or not mission}
+    where = f"at {condition_text(study, steady)}" if steady else ""
+    if not mission:
+        return where
+    named = "" if use["profile"] == ONLY_PROFILE else f" {use['profile']}"
+    return f"under the mission{named} {where}".rstrip()
 
 
 def level_text(study: Study, condition: Mapping[str, Any]) -> str:

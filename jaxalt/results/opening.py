@@ -1,0 +1,111 @@
+"""The sentences with which a summary, the command and a report open: the answer."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jaxalt.results import words
+from jaxalt.results.words import METHOD_TITLES, name_life
+from jaxalt.study.study import Study
+
+LEADING_FRACTION = 0.01  # unless others were asked for
+_END_OF_SENTENCE = re.compile(r"(?<=\.) (?=[A-Z])")
+
+Bounding = Mapping[str, Any]  # the `confidence`, `side` and `method` of some answers
+
+
+def state_answers(
+    study: Study, where: str, records: Sequence[Mapping[str, Any]], how: Bounding
+) -> list[str]:
+    """A sentence for each record of a life or a reliability, all at one condition."""
+    sentences: list[str] = []
+    for record in records:
+        text: Callable[[float], str] = words.chance
+        if "p" in record:
+            subject, text = name_life(record["p"]), partial(words.life_text, study)
+        else:
+            subject = f"reliability at {words.time_text(study, record['t'])}"
+        start = "The" if sentences or not where else f"{where[0].upper()}{where[1:]}, the"
+        sentences.append(_state(f"{start} {subject}", record, text, how))
+    return sentences
+
+
+def _state(
+    subject: str, record: Mapping[str, Any], text: Callable[[float], str], how: Bounding
+) -> str:
+    sides = ("lower", "upper") if how["side"] == "both" else (how["side"],)
+    found = {side: text(record[side]) for side in sides if 0 < record[side] < math.inf}
+    sure = f"with {words.percent(how['confidence'])} confidence"
+    if len(found) == 2:
+        claim = f"between {found['lower']} and {found['upper']}"
+    else:
+        claim = "".join(f"at {'least' if s == 'lower' else 'most'} {found[s]}" for s in found)
+    missing = " or ".join(side for side in sides if side not in found)
+    rest = f", but no {missing} bound was found." if missing else "."
+    if math.isnan(record["estimate"]):
+        return f"{subject} is {claim}, {sure}{rest}" if claim else f"{subject} is unknown."
+    return f"{subject} is {text(record['estimate'])}{f'; {sure} it is {claim}' * bool(claim)}{rest}"
+
+
+def state_kind(how: Bounding) -> str:
+    method, both = how["method"], how["side"] == "both"
+    kind = f"{METHOD_TITLES.get(method, method)} bound{'s' * both}"
+    sentence = f"The bounds are two-sided {kind}" if both else f"The bound is a one-sided {kind}"
+    if method == "bootstrap":
+        return f"{sentence}, calibrated on {how['resamples']:,} simulated tests."
+    return f"{sentence}{', not calibrated' * (method in METHOD_TITLES)}."
+
+
+def state_terms(study: Study, p: Sequence[float], uses: Sequence[Mapping[str, Any]]) -> list[str]:
+    """What a reader who was not there needs in order to read the answer."""
+    sentences = [f"The {name_life(k)} is the time by which {words.percent(k)} fail." for k in p[:1]]
+    if words.time_unit(study) is None:
+        sentences.append(words.unit_sentence(study))
+    tested = study.tested
+    if any(
+        not low <= use[name] <= high
+        for use in uses
+        for name, (low, high) in tested.items()
+        if name in use
+    ):
+        sentences.append("The answer assumes that the model holds beyond the tested stresses.")
+    return sentences
+
+
+def state_range(study: Study, subject: str, lives: np.ndarray, groups: Any) -> str:
+    """Of the groups that have a life, which must be one or more."""
+    low, high = (
+        f"{words.life_text(study, lives[k])} ({words.group_name(groups[k])})"
+        for k in (np.nanargmin(lives), np.nanargmax(lives))
+    )
+    median = words.life_text(study, np.nanmedian(lives))
+    return f"The {subject} runs from {low} to {high}, with a median of {median}."
+
+
+def state_least_bound(study: Study, lower: np.ndarray, groups: Any, how: Bounding) -> list[str]:
+    if how["side"] == "upper" or np.isnan(lower).all():
+        return []
+    least = int(np.nanargmin(lower))
+    name, level = words.group_name(groups[least]), words.percent(how["confidence"])
+    if lower[least] > 0:
+        value = words.life_text(study, lower[least])
+        return [f"The least of their {level} lower bounds is {value} ({name}).", state_kind(how)]
+    return [f"For {name} no {level} lower bound was found.", state_kind(how)]
+
+
+def in_brief(warnings: Sequence[str]) -> list[str]:
+    """What each warning finds. Its advice follows elsewhere."""
+    findings = (_END_OF_SENTENCE.split(warning, maxsplit=1)[0] for warning in warnings)
+    return [f"Warning: {finding}" for finding in dict.fromkeys(findings)]
+
+
+def what_to_give(study: Study) -> str:
+    names = list(study.columns)
+    return (
+        f"For the life in use, give a value of {words.listed(names)} with at= (--use "
+        f"{names[0]}=…), or stress in time with mission= (--mission)."
+    )
