@@ -41,7 +41,8 @@ def _state(
     found = {side: text(record[side]) for side in sides if 0 < record[side] < math.inf}
     sure = f"with {words.percent(how['confidence'])} confidence"
     if len(found) == 2:
-        claim = f"between {found['lower']} and {found['upper']}"
+        first = found["lower"].partition(" ")[0]  # the unit is said once
+        claim = f"between {first} and {found['upper']}"
     else:
         claim = "".join(f"at {'least' if s == 'lower' else 'most'} {found[s]}" for s in found)
     missing = " or ".join(side for side in sides if side not in found)
@@ -57,7 +58,7 @@ def state_kind(how: Bounding) -> str:
     sentence = f"The bounds are two-sided {kind}" if both else f"The bound is a one-sided {kind}"
     if method == "bootstrap":
         return f"{sentence}, calibrated on {how['resamples']:,} simulated tests."
-    return f"{sentence}{', not calibrated' * (method in METHOD_TITLES)}."
+    return f"{sentence}."
 
 
 def state_terms(study: Study, p: Sequence[float], uses: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -34,12 +34,13 @@ class Summary(NamedTuple):
     """The parts of a summary, in the order in which they are shown."""
 
     opening: list[str]  # the answer; empty without conditions of use
+    findings: list[str]  # what another kind of model adds to the answer
+    caveats: list[str]
     data: Section
     model: Section
     estimates: Section | None
     lives: list[Section]
-    extra: list[Section]  # this and `findings` are what another kind of model adds
-    findings: list[str]  # sentences that belong with the answer
+    extra: list[Section]  # of another kind of model
     notes: list[str]
     warnings: list[str]
     parameters: pd.DataFrame
@@ -49,8 +50,9 @@ class Summary(NamedTuple):
     def sections(self) -> list[Section]:
         """Of the warnings these hold only the gist, beside the answer."""
         answer = " ".join(self.opening + self.findings)
+        lines = [answer, *opening.in_brief(self.warnings), " ".join(self.caveats)]
         return [
-            *[Section("", [answer, *opening.in_brief(self.warnings)])] * bool(answer),
+            *[Section("", list(filter(None, lines)))] * bool(answer),
             self.data,
             self.model,
             *filter(None, [self.estimates]),
@@ -119,12 +121,13 @@ def summarise(
     title = f"Parameters, with {asker.bounds_name}"
     summary = Summary(
         opening=[],
+        findings=[],
+        caveats=[],
         data=data_section(solved),
         model=model_section(solved, parameters["estimate"]),
         estimates=Section(title, (), _with_energies(study, parameters)),
         lives=[],
         extra=[],
-        findings=[],
         notes=[],
         warnings=warnings_of(solved),
         parameters=parameters,
@@ -144,7 +147,7 @@ def summarise(
     advice, method = few_failures(facts.failures), asker.details["method"]
     warnings = [w for w in summary.warnings if w != advice or method != "bootstrap"]
     if method == "fisher" and facts.failures < _ENOUGH_FOR_FISHER and advice not in warnings:
-        (summary.opening or summary.notes).append(advice)
+        (summary.caveats if summary.opening else summary.notes).insert(0, advice)
     summary = complete(solved, summary._replace(warnings=warnings), wanted)
     if method == "bootstrap":
         summary.notes.append(describe_bootstrap(asker.details))
@@ -212,7 +215,7 @@ def _add_lives(
         if len(uses) > _MOST_CONDITIONS_STATED:
             summary.opening.append(f"The tables below have all {len(uses):,} conditions.")
         summary.opening.append(opening.state_kind(asker.details))
-        summary.opening.extend(opening.state_terms(study, fractions, uses))
+        summary.caveats.extend(opening.state_terms(study, fractions, uses))
     return wanted._replace(uses=uses, p=fractions, t=times)
 
 
