@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from jaxalt.errors import DataError
 from jaxalt.estimation.blocks import Solved
 from jaxalt.kernels.targets import MEAN, QUANTILE, SCORE
 from jaxalt.models.relationships import BOLTZMANN
@@ -202,14 +203,7 @@ def _add_lives(
             summary.opening.extend(opening.state_answers(study, where, stated, asker.details))
         summary.lives.append(_life_section(study, where, records, asker.bounds_name))
         if steady and 1 < len(cells) <= _MOST_LEVELS_WITH_FACTORS:
-            factors = asker.ask(inquiries.about_acceleration(study, cells, use))[0]
-            table = pd.concat([cells, pd.DataFrame(factors, columns=COLUMNS)], axis=1)
-            title = "Acceleration factor of each level, over use"
-            summary.lives.append(Section(title, (), table))
-            records += [
-                prediction_record("acceleration_factor", test, use, factor)
-                for test, factor in zip(cells.to_dict("records"), factors, strict=True)
-            ]
+            records += _add_factors(study, summary, cells, use, asker)
         summary.record["predictions"] += records
     if summary.opening:
         if len(uses) > _MOST_CONDITIONS_STATED:
@@ -217,6 +211,22 @@ def _add_lives(
         summary.opening.append(opening.state_kind(asker.details))
         summary.caveats.extend(opening.state_terms(study, fractions, uses))
     return wanted._replace(uses=uses, p=fractions, t=times)
+
+
+def _add_factors(
+    study: Study, summary: Summary, cells: pd.DataFrame, use: dict[str, Any], asker: Asker
+) -> list[dict[str, Any]]:
+    try:
+        inquiry = inquiries.about_acceleration(study, cells, use)
+    except DataError:  # a kind of model whose lives have no single factor
+        return []
+    factors = asker.ask(inquiry)[0]
+    table = pd.concat([cells, pd.DataFrame(factors, columns=COLUMNS)], axis=1)
+    summary.lives.append(Section("Acceleration factor of each level, over use", (), table))
+    return [
+        prediction_record("acceleration_factor", test, use, factor)
+        for test, factor in zip(cells.to_dict("records"), factors, strict=True)
+    ]
 
 
 def describe_bootstrap(details: dict[str, Any]) -> str:
