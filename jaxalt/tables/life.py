@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError
-from jaxalt.tables.columns import times
+from jaxalt.tables.columns import modes, times
 from jaxalt.tables.columns.labels import code_groups, code_labels
 from jaxalt.tables.columns.roles import Choice, Roles, find_roles
 from jaxalt.tables.columns.status import SURVIVED, header_polarity, read_status
@@ -52,7 +52,14 @@ def life_table(
     labelled = {role: table.find(name) for role, name in (labels or {}).items()}
     taken |= {column: f"the {role}" for role, column in labelled.items()}
     roles = find_roles(
-        table, taken, time=time, failed=failed, censored=censored, count=count, entry=entry
+        table,
+        taken,
+        time=time,
+        failed=failed,
+        censored=censored,
+        count=count,
+        entry=entry,
+        mode=labelled.get("mode"),
     )
     _refuse_total_row(table)
     group_labels = None
@@ -73,7 +80,14 @@ def life_table(
         for column, stress in zip(stress_columns, stresses, strict=True)
     ]
     profiles, profile_names = code_labels(table, table.find("profile")) if profile else (None, ())
-    coded = {role: code_labels(table, column) for role, column in labelled.items()}
+    coded = {
+        role: code_labels(table, column) for role, column in labelled.items() if role != "mode"
+    }
+    if "mode" in labelled:
+        is_failure = (upper < np.inf) & (counts > 0)
+        coded["mode"] = modes.code_modes(
+            table, labelled["mode"], is_failure, row_a_unit="unit" not in labelled
+        )
     if (bad := table.bad_rows) is not None:
         lower, upper = np.where(bad, 1.0, lower), np.where(bad, np.inf, upper)
         counts = np.where(bad, 0.0, counts)
@@ -165,6 +179,9 @@ def _read_states(table: Table, roles: Roles) -> tuple[np.ndarray | None, str]:
         return None, ""
     column, *others = roles.status
     name, by_header = table.name(column), header_polarity(table.headers[column])
+    if roles.by_modes:
+        states, reading = modes.read_as_status(table, column, is_named=True)
+        return states, f"In column {name}, {reading}"
     if others:
         _check_agreement(table, roles.status)
     states, reading = read_status(table, column, roles.polarity or by_header)

@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+NO_MODE = -1  # in extra["mode"], for a survivor whose row names no failure mode
+
 
 @dataclass(frozen=True)
 class StressColumn:

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from jaxalt.errors import DataError
+from jaxalt.tables.columns import modes
 from jaxalt.tables.columns.status import (
     STATUS_WORDS,
     Polarity,
@@ -56,7 +57,6 @@ _COUNT_HINTS = vocabulary(
 )
 _ENTRY_WORDS = vocabulary("entry entered enter truncation truncated trunc")
 _ENTRY_HINTS = _ENTRY_WORDS | vocabulary("start begin initial prior previous from")
-_SAMPLE = 200
 
 
 class Roles(NamedTuple):
@@ -67,6 +67,7 @@ class Roles(NamedTuple):
     polarity: Polarity | None  # as the user gave it
     count: int | None  # type: ignore[assignment]
     entry: int | None
+    by_modes: bool = False  # whether the status is a column of failure modes
 
 
 def find_roles(
@@ -78,6 +79,7 @@ def find_roles(
     censored: Choice,
     count: Choice,
     entry: Choice,
+    mode: int | None = None,
 ) -> Roles:
     """Resolve the columns that the user named, and look for the rest among those not `taken`."""
     if _is_named(failed) and _is_named(censored):
@@ -86,7 +88,7 @@ def find_roles(
 
     def claim(name: Hashable, role: str) -> int:
         column = table.find(name)
-        if column in taken:
+        if column in taken and (column, role) != (mode, "the status"):
             raise DataError(
                 f"Column {table.name(column)} is given both as {taken[column]} and as {role}."
             )
@@ -114,7 +116,14 @@ def find_roles(
     times = times or _find_time(table, free())
     taken.update(dict.fromkeys(times, "the time"))
     if failed is None and censored is None:
-        status = _find_status(table, free(), has_ends=len(times) == 2)
+        of_modes = [column for column in free() if _gives_modes(table, column)]
+        plain = [column for column in free() if column not in of_modes]
+        of_modes = of_modes if mode is None else [mode]
+        warned = len(table.warnings)
+        status = _find_status(table, plain, has_ends=len(times) == 2)
+        if not status and len(times) == 1 and of_modes:
+            status = of_modes[:1]
+            del table.warnings[warned:]
         taken.update(dict.fromkeys(status, "the status"))
     if time is None and len(times) == 2:
         _check_start_is_an_inspection(table, times, status)
@@ -124,7 +133,16 @@ def find_roles(
         _refuse_possible_entry(table, free())
     if len(times) == 1:
         _warn_of_other_end(table, free())
-    return Roles(times, status, polarity, counts, entries)
+    by_modes = len(status) == 1 and (status[0] == mode or _gives_modes(table, status[0], True))
+    return Roles(times, status, polarity, counts, entries, by_modes)
+
+
+def _gives_modes(table: Table, column: int, hinted: bool = False) -> bool:
+    header = table.headers[column]
+    if table.array(column).dtype.kind != "O" and not modes.is_mode_header(header):
+        return False
+    hinted = hinted or not STATUS_WORDS.isdisjoint(header.words)
+    return modes.gives_status(header, table.sample(column), gaps=False, hinted=hinted)
 
 
 def _is_named(choice: Choice) -> bool:
@@ -132,13 +150,7 @@ def _is_named(choice: Choice) -> bool:
 
 
 def _sample(table: Table, column: int) -> list:
-    """Distinct values from the top, the end and all through a column."""
-    series = table.series(column)
-    if len(series) > 3 * _SAMPLE:
-        spread = np.linspace(0, len(series) - 1, _SAMPLE).astype(int)
-        series = series.iloc[np.r_[:_SAMPLE, spread, -_SAMPLE:0]]
-    values = series.dropna().tolist()
-    return list(dict.fromkeys(value for value in values if isinstance(value, Hashable)))
+    return [value for value in table.sample(column) if value is not None]
 
 
 def _holds_amounts(table: Table, column: int) -> bool:
@@ -260,6 +272,8 @@ def _find_status(table: Table, free: list[int], *, has_ends: bool) -> list[int]:
     for column in free:
         header = table.headers[column]
         hinted = not STATUS_WORDS.isdisjoint(header.words) or header.stem.startswith("cens")
+        if modes.is_mode_header(header) and not kind_of_values(_sample(table, column)):
+            continue
         if header_polarity(header) or header.stem == "status":
             sure.append(column)
             continue

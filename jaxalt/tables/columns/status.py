@@ -2,14 +2,16 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
-from jaxalt.errors import DataError
+from jaxalt.errors import DataError, unknown_name
+from jaxalt.tables.columns.labels import label_text
 from jaxalt.tables.columns.table import Table
 from jaxalt.tables.notation.headers import Header, vocabulary
-from jaxalt.tables.notation.numerals import as_float
+from jaxalt.tables.notation.numerals import MISSING, as_float
 from jaxalt.tables.notation.origin import shown
 
 Polarity = Literal["failed", "censored"]  # what 1 or true stands for
@@ -26,7 +28,7 @@ _WORDS = {
     word: state
     for state, words in {
         FAILED: "f fail fails failed failure failures exact exactfailure event dead died death "
-        "broken broke fractured breakdown uncensored notcensored observed",
+        "broken broke fractured breakdown uncensored notcensored observed ng nok",
         SURVIVED: "s c r rc susp suspend suspended suspension cens censor censored censoring right "
         "rightcensored rcensored survived survive survivor surviving survival running "
         "stillrunning runout alive pass passed ok working unfailed notfailed nofailure nofail "
@@ -38,6 +40,9 @@ _WORDS = {
     }.items()
     for word in words.split()
 }
+_PLAIN_PAIRS = ({"f", "s"}, {"ok", "ng"})
+_BLANKS = MISSING | vocabulary("- – — --")
+_TICKS = vocabulary("x * + > → ↑ ✓ ✔ √ × ✗ ● • ro")
 _FAILED_HEADERS = vocabulary(
     "failed fail fails failure event observed dead died death broken uncensored"
 )
@@ -82,28 +87,41 @@ def header_polarity(header: Header) -> Polarity | None:
     )
 
 
-def _key(value: object) -> str:
-    return re.sub(
-        r"[\s_-]+", "", unicodedata.normalize("NFKC", str(value)).casefold()
-    ).removesuffix(".")
+def word_of(value: object) -> str:
+    """A label without its case, spaces and hyphens."""
+    text = unicodedata.normalize("NFKC", str(value)).casefold()
+    return re.sub(r"[\s_-]+", "", text).removesuffix(".")
+
+
+def is_blank(value: object) -> bool:
+    return value is None or (isinstance(value, str) and value.strip().casefold() in _BLANKS)
 
 
 def _state(value: object) -> int:
+    if is_blank(value):
+        return _EMPTY
     if isinstance(value, str):
         if re.fullmatch(r"\s*[01]([.,]0*)?\s*", value):
             return _TRUE if "1" in value else _FALSE
-        return _WORDS.get(_key(value), _UNKNOWN) if value.strip() else _EMPTY
+        return _WORDS.get(word_of(value), _UNKNOWN)
     number = as_float(value)
     return _TRUE if number == 1 else _FALSE if number == 0 else _UNKNOWN
 
 
+def state_of(value: object) -> int | None:
+    """What a word says of its unit by itself, if anything."""
+    state = _state(value)
+    return state if state in _MEANINGS else None
+
+
 def kind_of_values(values: list) -> Literal["words", "some words", "flags"] | None:
     """Whether a column's distinct values look like a status, whatever its header."""
-    states = {_state(value) for value in values} - {_EMPTY}
-    spelt_out = any(len(_key(value)) > 2 and _state(value) < _TRUE for value in values)
-    keys = set(map(_key, values))
-    is_plain = keys == {"f", "s"} or (spelt_out and not keys <= {"left", "right"})
-    if keys == {"f", "p"}:  # pass and fail, or two labels
+    values = [value for value in values if not is_blank(value)]
+    states = set(map(_state, values))
+    words = set(map(word_of, values))
+    spelt_out = any(len(word_of(value)) > 2 and _state(value) < _TRUE for value in values)
+    is_plain = words in _PLAIN_PAIRS or (spelt_out and not words <= {"left", "right"})
+    if words == {"f", "p"}:  # pass and fail, or two labels
         return "some words"
     if states and states <= set(_MEANINGS) and is_plain:
         return "words"
@@ -117,7 +135,22 @@ def tells_of_survival(value: object) -> bool:
     return isinstance(value, str) and bool(_SURVIVAL_REMARK.search(value[:300]))
 
 
-def read_status(table: Table, column: int, polarity: Polarity | None) -> tuple[np.ndarray, str]:
+def listed(values: Sequence[object], joint: str = "or") -> str:
+    """The first few values, quoted. None stands for an empty cell."""
+    quoted = ["an empty cell" if value is None else shown(value) for value in values[:5]]
+    if len(values) > 5:
+        return f"{', '.join(quoted)}, …"
+    return f" {joint} ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
+
+
+def label_option(option: str, table: Table, column: int, label: object) -> str:
+    """How to say that one label of a column is a failure or a survivor."""
+    return f"{option}={f'{table.labels[column]}={label_text(label)}'!r}"
+
+
+def read_status(
+    table: Table, column: int, polarity: Polarity | None, *, is_named: bool = False
+) -> tuple[np.ndarray, str]:
     """Each row's state, and how the column was read, in words."""
     flags = table.array(column)
     if isinstance(flags, np.ndarray) and flags.dtype.kind in "biuf":
@@ -128,28 +161,75 @@ def read_status(table: Table, column: int, polarity: Polarity | None) -> tuple[n
             failed = ones if polarity == "failed" else zeros
             return failed.view(np.int8), f"{failure} is a failure, {survivor} is a survivor"
     codes, values = table.distinct(column)
-    states = _states_of(table, column, values, polarity)
-    rows = np.array([*states, _EMPTY], dtype=np.int8)[codes]
+    values = [*values, None] if codes.min() < 0 else values
+    states = _marks_of(values, polarity, is_named) or _states_of(table, column, values, polarity)
+    return _rows_of(table, column, values, states)
+
+
+def read_labels(
+    table: Table, column: int, polarity: Polarity, labels: str
+) -> tuple[np.ndarray, str]:
+    """The same, where the user has listed the labels of the failures or of the survivors."""
+    codes, values = table.distinct(column)
+    values = [*values, None] if codes.min() < 0 else values
+    texts = [None if is_blank(value) else label_text(value).casefold() for value in values]
+    whole = label_text(labels).casefold()
+    wanted = {whole} if whole in texts else set(map(label_text, whole.split(",")))
+    for label in sorted(wanted - set(texts)):
+        raise unknown_name(
+            f"label in column {table.name(column)} called", label, filter(None, texts)
+        )
+    one, other = (FAILED, SURVIVED) if polarity == "failed" else (SURVIVED, FAILED)
+    states = [one if text in wanted else other for text in texts]
+    # An empty cell is the other state, unless that has a label of its own on most rows.
+    gaps = table.rows_where(column, is_blank)
+    if 2 * gaps.sum() < np.count_nonzero(np.array(states)[codes] == other):
+        states = [state if text else _EMPTY for state, text in zip(states, texts, strict=True)]
+    return _rows_of(table, column, values, states)
+
+
+def _rows_of(table: Table, column: int, values: list, states: list[int]) -> tuple[np.ndarray, str]:
+    codes = table.distinct(column)[0]
+    rows = np.array(states, dtype=np.int8)[codes]
     if rows.max() >= _UNKNOWN:
         table.reject_missing(rows == _EMPTY, column)
         table.reject(
             rows == _UNKNOWN,
             column,
-            "{} is not a known status. Write failed or F, and censored or S; or use 1 and 0 and "
-            "name the column with failed= or censored=.",
+            lambda row: (
+                f"{table.cell(column, row)} is not a known status. Write failed or F, and "
+                "censored or S; or list the failures' labels, as in "
+                f"failed={f'{table.labels[column]}=LABEL,LABEL'!r} (--failed)."
+            ),
         )
         rows[rows >= _UNKNOWN] = SURVIVED
     readings = [
-        f"{' or '.join(spelt[:4])} is {meaning}"
+        f"{listed(spelt)} is {_MEANINGS[state]}"
         for state in (FAILED, LEFT, INTERVAL, SURVIVED)
-        for meaning in [_MEANINGS[state]]
-        if (spelt := [shown(v) for v, s in zip(values, states, strict=True) if s == state])
+        if (spelt := [value for value, own in zip(values, states, strict=True) if own == state])
     ]
     return rows, ", ".join(readings)
 
 
+def _marks_of(values: list, polarity: Polarity | None, is_named: bool) -> list[int] | None:
+    """The states, if the rows of one kind have a mark and the others nothing."""
+    marks = [value for value in values if not is_blank(value)]
+    if not 0 < len(marks) < len(values):
+        return None
+    states = set(map(_state, marks))
+    is_tick = all(word_of(mark) in _TICKS or _state(mark) == _TRUE for mark in marks)
+    is_own_mark = is_named and states == {_UNKNOWN} and len(set(map(word_of, marks))) == 1
+    if states == {SURVIVED} or (polarity == "censored" and (is_tick or is_own_mark)):
+        marked, unmarked = SURVIVED, FAILED
+    elif polarity == "failed" and (is_tick or is_own_mark or states == {FAILED}):
+        marked, unmarked = FAILED, SURVIVED
+    else:
+        return None
+    return [unmarked if is_blank(value) else marked for value in values]
+
+
 def _states_of(table: Table, column: int, values: list, polarity: Polarity | None) -> list[int]:
-    keys = [_key(value) for value in values]
+    keys = ["" if is_blank(value) else word_of(value) for value in values]
     states = [_state(value) for value in values]
     if "t" in keys:  # beside T, F is false
         states = [_FALSE if key == "f" else state for key, state in zip(keys, states, strict=True)]

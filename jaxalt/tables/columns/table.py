@@ -23,6 +23,7 @@ from jaxalt.tables.notation.units import temperature_unit
 
 _SECONDS = {"milliseconds": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 _SECONDS["weeks"] = 7 * _SECONDS["days"]
+_SAMPLE = 200
 _MARKS = {"": 0, ">": 1, ">=": 1, "≥": 1, "<": -1, "<=": -1, "≤": -1}
 
 
@@ -117,6 +118,18 @@ class Table:
                 ) from None
             self._distinct[column] = codes, np.asarray(values, dtype=object).tolist()
         return self._distinct[column]
+
+    def rows_where(self, column: int, test: Callable[[Any], bool]) -> np.ndarray:
+        """The mask of the rows whose cell passes a test, which is given None for an empty one."""
+        codes, values = self.distinct(column)
+        return np.array([test(value) for value in (*values, None)])[codes]
+
+    def sample(self, column: int, rows: np.ndarray | None = None) -> list:
+        """Distinct values from the top, the end and all through a column; None for a gap."""
+        chosen = spread(len(self) if rows is None else len(rows))
+        cells = self.array(column).take(chosen if rows is None else rows[chosen])
+        values = np.where(pd.isna(cells), None, np.asarray(cells, dtype=object)).tolist()
+        return list(dict.fromkeys(value for value in values if isinstance(value, Hashable)))
 
     def numbers(self, column: int, *, is_time: bool = False) -> Numbers:
         """A column as floats. A cell that is neither a number nor empty is a fault."""
@@ -221,6 +234,14 @@ class Table:
             f"{{}} is not in the column's unit, {unit}. Write all values in one unit.",
         )
         return unit
+
+
+def spread(rows: int, each: int = _SAMPLE) -> np.ndarray:
+    """Positions from the top, the end and all through so many rows, in order."""
+    if rows <= 3 * each:
+        return np.arange(rows)
+    middle = np.linspace(each, rows - each - 1, each).astype(int)
+    return np.concatenate([np.arange(each), middle, np.arange(rows - each, rows)])
 
 
 def _unit_name(text: str) -> str:
