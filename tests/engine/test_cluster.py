@@ -4,6 +4,7 @@ import json
 import os
 import signal
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -105,4 +106,12 @@ def test_a_worker_that_dies_mid_run_changes_nothing(client):
     assert killed[0] < 5000
     np.testing.assert_array_equal(
         remote.table["shape"], armature().bootstrap(10_000, seed=9).table["shape"]
+    )
+
+
+def test_a_device_object_goes_to_the_workers_by_name(client):
+    data, device = lots(500, 30), jax.devices("cpu")[0]
+    remote = jaxalt.fit_many(data, {"volts": "power"}, by="lot", client=client, device=device)
+    pd.testing.assert_frame_equal(
+        remote.table, jaxalt.fit_many(data, {"volts": "power"}, by="lot").table
     )
