@@ -18,6 +18,7 @@ from jaxalt.models.families import Distribution
 from jaxalt.prediction.answers import answer_table
 from jaxalt.prediction.inquiries import about_parameters
 from jaxalt.results.facts import facts_of
+from jaxalt.results.saved_content import check_content
 from jaxalt.study.model_records import model_record, read_model
 from jaxalt.study.study import Study
 from jaxalt.tables import limits
@@ -68,14 +69,16 @@ def restore(path: str | os.PathLike[str], distribution: Distribution | None, dev
         table = replace(_table(content["data"], wanted), source=os.path.abspath(name))
         profiles = content["profiles"] and _profiles(content["profiles"], wanted)
         saved = float(content["results"]["log_likelihood"])
+        study = Study(table, specification, profiles or None)
+        check_content(study)
     except DataError:
         raise
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         fault = f"it has no {error}" if isinstance(error, KeyError) else error
         raise DataError(
             f"{name!r} is damaged or was edited: {fault}. Restore it, or fit the data again."
         ) from None
-    solved = solve_one(Study(table, specification, profiles), device)
+    solved = solve_one(study, device)
     height = facts_of(solved).log_likelihood
     if not math.isclose(height, saved, rel_tol=1e-8, abs_tol=1e-6):
         found = f"a log-likelihood of {height:.6f}, but {name!r} has {saved:.6f}"
@@ -128,7 +131,14 @@ def _listed(values: np.ndarray | None) -> Any:
 
 
 def _floats(values: list) -> np.ndarray:
-    return np.nan_to_num(np.array(values, float), nan=np.inf, posinf=np.inf)
+    return np.nan_to_num(np.array(values, float), nan=np.inf, posinf=np.inf, neginf=-np.inf)
+
+
+def _codes(values: list) -> np.ndarray:
+    codes = np.array(values, np.intp)
+    if (codes != np.array(values, float)).any():
+        raise ValueError("a position in a list of names is not a whole number")
+    return codes
 
 
 def _column_record(column: StressColumn, **values: np.ndarray) -> dict[str, Any]:
@@ -144,9 +154,7 @@ def _columns(records: list[dict], wanted: dict[str, StressColumn]) -> tuple[Stre
 
 
 def _values(records: list[dict], key: str) -> dict[str, np.ndarray]:
-    return {
-        each["name"]: np.array(each[key], np.intp if each["levels"] else float) for each in records
-    }
+    return {each["name"]: (_codes if each["levels"] else _floats)(each[key]) for each in records}
 
 
 def _data_record(table: LifeTable) -> dict[str, Any]:
@@ -183,12 +191,12 @@ def _table(data: dict[str, Any], wanted: dict[str, StressColumn]) -> LifeTable:
         rows=pd.RangeIndex(len(data["lower"])) if data["rows"] is None else pd.Index(data["rows"]),
         time_name=data["time_name"],
         time_unit=data["time_unit"],
-        profile=None if data["profile"] is None else np.array(data["profile"], np.intp),
+        profile=None if data["profile"] is None else _codes(data["profile"]),
         profile_names=tuple(data["profile_names"]),
         notes=tuple(data["notes"]),
         warnings=tuple(data["warnings"]),
         extra={
-            name: np.array(each["values"], np.intp) if name in labels else _floats(each["values"])
+            name: (_codes if name in labels else _floats)(each["values"])
             for name, each in extra.items()
         },
         extra_labels=labels,
@@ -213,7 +221,7 @@ def _profiles(record: dict[str, Any], wanted: dict[str, StressColumn]) -> Profil
     return ProfileTable(
         names=tuple(record["names"]),
         columns=_columns(record["stresses"], wanted),
-        profile=np.array(record["profile"], np.intp),
+        profile=_codes(record["profile"]),
         start=_floats(record["start"]),
         end=_floats(record["end"]),
         first=_values(record["stresses"], "first"),

@@ -1,3 +1,4 @@
+import hashlib
 import json
 from pathlib import Path
 
@@ -61,6 +62,44 @@ def test_another_program_may_lay_the_file_out_anew(tmp_path):
 )
 def test_a_damaged_or_newer_file(tmp_path, damage, message):
     (tmp_path / "fit.json").write_text(damage((KEPT / "armature_bars_v1.json").read_text()))
+    with pytest.raises(jaxalt.DataError, match=message):
+        jaxalt.load(tmp_path / "fit.json")
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "message"),
+    [
+        (("data", "count", 2), -1, "row 3 has a count that is negative"),
+        (("data", "count", 0), 0.5, "row 1 has a count"),
+        (("data", "count", 0), None, "row 1 has a count"),
+        (("data", "lower", 1), -5, "row 2 has a time that is negative"),
+        (("data", "upper", 1), 1e-9, "row 2 has an upper time"),
+        (("data", "upper"), [1.0], "'upper' has 1 entries"),
+        (("data", "lower"), [], "'lower' is not a list with"),
+        (("data", "lower"), 3, "damaged"),
+        (("data", "entry", 0), 1e9, "row 1 has an entry age"),
+        (("data", "rows"), [1, 2], "'rows' has 2 entries"),
+        (("data", "notes"), [7], "7 where a text belongs"),
+        (("data", "profile", 0), 9, "row 1 has a profile that is not listed"),
+        (("data", "profile", 0), 0.5, "not a whole number"),
+        (("data", "stresses"), [], "no values of the stress"),
+        (("data", "stresses", 0, "values", 0), -1, "row 1 has an impossible value"),
+        (("profiles",), None, "damaged"),
+        (("profiles", "start", 0), 1, "segment 1 has a start or end"),
+        (("profiles", "repeats"), [], "'repeats' has 0 entries"),
+        (("profiles", "stresses", 0, "first", 0), -500, "segment 1 has an impossible value"),
+        (("model", "kind"), "novel", "damaged"),
+    ],
+)
+def test_wrong_content_under_a_right_checksum(tmp_path, place, value, message):
+    content = inner = json.loads((KEPT / "every_field_v1.json").read_text())
+    for key in place[:-1]:
+        inner = inner[key]
+    inner[place[-1]] = value
+    parts = json.dumps([content[part] for part in ("model", "data", "profiles", "results")])
+    text = json.dumps(json.loads(parts, parse_int=float), sort_keys=True, separators=(",", ":"))
+    content["checksum"] = hashlib.sha256(text.encode()).hexdigest()
+    (tmp_path / "fit.json").write_text(json.dumps(content))
     with pytest.raises(jaxalt.DataError, match=message):
         jaxalt.load(tmp_path / "fit.json")
 
