@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from jaxalt.engine import resources
+from jaxalt.engine.cluster import portable
 from jaxalt.errors import DataError, FitError
 from jaxalt.estimation.blocks import Block, Reason, Solved
 from jaxalt.estimation.existence import Wording
@@ -24,12 +25,12 @@ def solve_one(study: Study, device: Any = None) -> Solved:
     (block,) = solved.blocks
     if block.design is not study.design:  # the levels without units are no part of this fit
         return solve_one(study.with_levels(block.design.present), device)
-    return replace(solved, device=device)
+    return replace(solved, device=portable(device))
 
 
 def solve_groups(study: Study, device: Any = None) -> Solved:
     with resources.using(device=device):
-        return replace(solve_study(study, "Fitting"), device=device)
+        return replace(solve_study(study, "Fitting"), device=portable(device))
 
 
 @hook

@@ -1,8 +1,11 @@
 """The life distributions by name, and the user's own."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import lru_cache
+from typing import Any
+from uuid import uuid4
+from weakref import WeakValueDictionary
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +25,11 @@ class Family:
     unit_sigma: bool = False  # σ is 1 by definition
     inverse_sigma_is_shape: bool = False
     has_threshold: bool = False
+    # A user's own: a token that is the same in every process, and the `Distribution`.
+    origin: tuple[str, Any] | None = field(default=None, compare=False, repr=False)
+
+    def __reduce__(self) -> tuple:
+        return (find_family, (self.name,)) if self.origin is None else (_unpickled, self.origin)
 
     @property
     def has_extra(self) -> bool:
@@ -66,6 +74,9 @@ class Distribution:
     log_cdf: Callable[[Array], Array] | None = None
 
 
+_OWN_FAMILIES: WeakValueDictionary[str, Family] = WeakValueDictionary()
+
+
 def find_family(distribution: str | Distribution) -> Family:
     if isinstance(distribution, Distribution):
         return _own_family(distribution)
@@ -76,7 +87,7 @@ def find_family(distribution: str | Distribution) -> Family:
 
 
 @lru_cache(maxsize=64)  # the same record finds the same compiled code
-def _own_family(distribution: Distribution) -> Family:
+def _own_family(distribution: Distribution, token: str | None = None) -> Family:
     class Own(Law):
         def log_pdf(self, z: Array) -> Array:
             return distribution.log_pdf(z)
@@ -90,7 +101,17 @@ def _own_family(distribution: Distribution) -> Family:
     with jax.enable_x64(True):
         lower, median, upper = _check_law(Own(), distribution.name)
     Own.centre, Own.spread = median, (upper - lower) / 1.349
-    return Family(distribution.name, distribution.name, Own, "scale")
+    token = token or uuid4().hex
+    family = Family(
+        distribution.name, distribution.name, Own, "scale", origin=(token, distribution)
+    )
+    _OWN_FAMILIES[token] = family
+    return family
+
+
+def _unpickled(token: str, distribution: Distribution) -> Family:
+    """Each task on a cluster brings new copies of the functions, which must not compile anew."""
+    return _OWN_FAMILIES.get(token) or _own_family(distribution, token)
 
 
 def _check_law(law: Law, name: str) -> list[float]:
