@@ -11,6 +11,7 @@ from jaxalt.engine.batch import run
 from jaxalt.engine.compiling import Kernel
 from jaxalt.errors import warn
 from jaxalt.estimation.blocks import Block, Solved
+from jaxalt.estimation.parameters import reported_values
 from jaxalt.kernels.targets import (
     HAZARD,
     MEAN,
@@ -74,7 +75,7 @@ def _answer(solved: Solved, inquiry: Inquiry, request: Request) -> Answers:
             items = Items(block, inquiry.kind, ask, positions, np.flatnonzero(known)[numbers])
             levels, ends = on_target_scale(items, inquiry, request, overrides, findings)
             shown = _for_users(items, inquiry, levels, ends)
-            warnings += _mark_special(items, inquiry, levels, shown)
+            warnings += _mark_special(items, inquiry, levels, shown) + _doubt_rests(block, inquiry)
             values[block.members[positions], items.numbers] = shown
     if inquiry.mission_end is not None and inquiry.kind == MISSION_QUANTILE:
         stated = values[..., [0, 2, 3]]
@@ -191,6 +192,21 @@ def _mark_special(
             "minimum life is itself uncertain, so that answer has no bound: ask for a quantile."
         )
     return warnings
+
+
+def _doubt_rests(block: Block, inquiry: Inquiry) -> list[str]:
+    design = block.design
+    in_products = {stress for product in block.specification.interactions for stress in product}
+    return [
+        f"The mission's time with {name} at 0 is taken to age nothing, but the fitted life does "
+        f"not rise as {name} falls. Check the model, or give a small value in place of 0."
+        for name in inquiry.resting
+        if name in design.reported.names
+        and name not in in_products
+        and (
+            reported_values(block, slice(None))[0][:, design.reported.names.index(name)] >= 0
+        ).any()
+    ]
 
 
 def name_plans(plans: list[str]) -> str:

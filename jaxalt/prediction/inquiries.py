@@ -1,6 +1,6 @@
 """Users' questions, checked and ready to be put to any block of fits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from jaxalt.kernels.targets import HAZARD, LINEAR, MEAN, MISSION_QUANTILE, QUANT
 from jaxalt.models.records import Stress
 from jaxalt.prediction.conditions import read_situations
 from jaxalt.study.hooks import hook
+from jaxalt.study.paths import resting_stresses
 from jaxalt.study.study import Data, Study
 from jaxalt.tables.conditions import Conditions
 
@@ -30,6 +31,7 @@ class Inquiry(NamedTuple):
     at_start: np.ndarray | None = None  # the questions about time 0
     mission_end: np.ndarray | None = None
     warnings: tuple[str, ...] = ()
+    resting: Sequence[str] = ()  # the stresses that a mission holds at 0 for a while
 
 
 @hook
@@ -73,6 +75,7 @@ def about_life(
         at_start=values == 0 if kind == SCORE else None,
         mission_end=end,
         warnings=situations.warnings,
+        resting=resting_stresses(study.design, situations.pieces) if situations.pieces else (),
     )
 
 

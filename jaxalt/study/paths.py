@@ -16,6 +16,7 @@ from jaxalt.tables.records import ProfileTable, StressColumn
 _SHARE_OF_RANGE = 1 / 8
 _SHARE_OF_DISTANCE = {"temperature": 0.05, "number": 0.25}
 _SHORTEST_SHARE = 1e-6  # of a ramp that starts on the edge
+_AT_REST = 200.0  # added to μ: ageing stops to the last bit, and its logarithm stays finite
 
 
 class Pieces(NamedTuple):
@@ -94,6 +95,15 @@ def _split_ramps(profiles: ProfileTable) -> tuple[np.ndarray, np.ndarray, np.nda
         share = share + second * width
 
 
+def resting_stresses(design: Design, pieces: Pieces) -> list[str]:
+    """Those under a power law that stay at 0 for a while, during which nothing ages."""
+    return [
+        name
+        for name, values in pieces.values.items()
+        if design.columns[name].relationship == "power" and not values.all()
+    ]
+
+
 def paths_of(
     design: Design, pieces: Pieces, profile: np.ndarray, steady: Values, origin: np.ndarray
 ) -> Paths:
@@ -104,12 +114,16 @@ def paths_of(
     shape = (*profile.shape, pieces.start.shape[1], pieces.nodes)
     values = {name: np.broadcast_to(v[..., None, None], shape) for name, v in steady.items()}
     values |= {name: v[profile] for name, v in pieces.values.items()}
+    rest = np.zeros(shape)
+    for name in resting_stresses(design, pieces):
+        rest[values[name] == 0] = _AT_REST
+        values[name] = np.where(values[name] == 0, pieces.values[name].max(), values[name])
     stress = design.stress(values, shape)
     return Paths(
         pieces.start[profile],
         pieces.length[profile],
         np.swapaxes(stress.terms, -1, -2) - origin[:, None, None, None, :, 0],
-        np.zeros(shape) if stress.offset is None else stress.offset,
+        rest if stress.offset is None else rest + stress.offset,
         pieces.period[profile],
         pieces.end[profile],
     )

@@ -202,7 +202,7 @@ def prepare(
             "Cumulative exposure needs a spread that is the same at every stress and no minimum "
             "life, so profiles= cannot be used with sigma= or weibull3."
         )
-    frame, changing = as_frame(data), read_profiles(profiles, wanted)
+    frame, changing = as_frame(data), read_profiles(profiles, wanted, may_rest=False)
     steady = [column for column in wanted if column.name not in changing.first]
     named = len(changing.names) > 1 or any(str(h).strip().lower() == "profile" for h in frame)
     table = life_table(frame, steady, by=by, profile=named, **roles)

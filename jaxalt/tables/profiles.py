@@ -23,11 +23,13 @@ _FLAGS = {
 }
 
 
-def read_profiles(table: pd.DataFrame | Source, stresses: Sequence[StressColumn]) -> ProfileTable:
+def read_profiles(
+    table: pd.DataFrame | Source, stresses: Sequence[StressColumn], may_rest: bool = True
+) -> ProfileTable:
     """Check a table of `profile`, `start`, `end` and stresses, whose rows may be in any order.
 
     A row is a step, or a linear ramp where `<stress>_end` is filled in. `repeat` makes a cycle.
-    A ramp of a `power` stress may start or end at 0, but a step may not stay there.
+    A ramp of a `power` stress may start or end at 0, and with `may_rest` a step may stay there.
     """
     if isinstance(table, Mapping):
         try:
@@ -52,6 +54,7 @@ def read_profiles(table: pd.DataFrame | Source, stresses: Sequence[StressColumn]
 
     used = {starts, ends, named, repeat}
     columns, first, last = [], {}, {}
+    resting = np.zeros(len(rows), bool)
     for stress in stresses:
         column = _optional(rows, stress.name)
         if column is None:
@@ -60,11 +63,13 @@ def read_profiles(table: pd.DataFrame | Source, stresses: Sequence[StressColumn]
         completed, values = read_stress(rows, column, stress, allow_zero=_ramps_from_zero(stress))
         ramp = _ramp_column(rows, column, stress)
         reached = values if ramp is None else _read_ramp(rows, ramp, completed, values)
-        if _ramps_from_zero(stress):
+        off = (values == 0) & (reached == 0) & _ramps_from_zero(stress)
+        resting |= off
+        if not may_rest:
             rows.reject(
-                (values == 0) & (reached == 0),
+                off,
                 column,
-                f"{{}} {outside_domain(completed)} Only a ramp may start or end at 0. For time "
+                f"{{}} {outside_domain(completed)} Only a ramp of a test may touch 0. For time "
                 "with the stress off, give a value far below the others, such as a thousandth.",
             )
         rows.reject(
@@ -77,6 +82,12 @@ def read_profiles(table: pd.DataFrame | Source, stresses: Sequence[StressColumn]
         others = [label for i, label in enumerate(rows.labels) if i not in used]
         error = unknown_name("column", stresses[0].name, others)
         raise DataError(f"The profiles hold none of the model's stresses. {error}")
+    rows.reject(
+        np.bincount(codes, ~resting)[codes] == 0,
+        starts,
+        "the whole mission rests at 0, so no unit ever ages. Add the time under stress.",
+    )
+    rows.reject(resting & np.isinf(end), ends, "a rest at 0 needs an end. Give its last time.")
     _warn_of_unused(rows, used)
     return ProfileTable(
         names=names,

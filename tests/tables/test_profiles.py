@@ -8,7 +8,7 @@ from tests.tables.support import INF, parsed, power, refusal, temperature
 
 
 def profiles(text, *stresses):
-    return read_profiles(parsed(text), stresses or [power()])
+    return read_profiles(parsed(text), stresses or [power()], may_rest=False)
 
 
 def test_steps_are_sorted_by_profile_and_start():
