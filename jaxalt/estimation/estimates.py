@@ -23,7 +23,7 @@ def solve_one(study: Study, device: Any = None) -> Solved:
         reason = solved.reasons[0]
         raise (DataError if reason.status == "bad_data" else FitError)(reason.message)
     (block,) = solved.blocks
-    if block.design is not study.design:  # the levels without units are no part of this fit
+    if block.design is not solved.study.design:  # levels without units are no part of this fit
         return solve_one(study.with_levels(block.design.present), device)
     return replace(solved, device=portable(device))
 

@@ -60,12 +60,14 @@ def _age_at_quantile(model: Model, question: Question, vector: Array) -> tuple[P
     return parameters, log_age_at(model, parameters, question.stress, z)
 
 
+@singledispatch
 def age_to_spare(model: Model, question: Question, log_time: Array, vector: Array) -> Array:
     """Zero where the quantile is this time. Unlike the quantile, it is smooth in the parameters."""
     parameters, log_age = _age_at_quantile(model, question, vector)
     return (log_age - exposure.log_age(parameters, question.stress, log_time[None])[0])[0]
 
 
+@singledispatch
 def time_at_shift(model: Model, question: Question, vector: Array, shift: Array) -> Array:
     """The log time at which a unit is exp(shift) times as old as at the quantile."""
     parameters, log_age = _age_at_quantile(model, question, vector)

@@ -75,6 +75,7 @@ class Refits(NamedTuple):
         raise FitError(self.solved.reasons[number].message)
 
 
+@hook
 def drawn_study(study: Study, rows: Rows, source: np.ndarray) -> Study:
     """Drawn rows as a table. `source` gives the row of `study` whose stress each one has."""
     live = rows.weight > 0
