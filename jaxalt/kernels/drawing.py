@@ -93,15 +93,26 @@ def _uniform(key: Array, size: int) -> Array:
     return jax.random.uniform(key, (size,), jnp.float64, minval=2.0**-54)
 
 
-def _draw_slots(model: Model, parameters: Parameters, rows: Rows, slots: Slots, key: Array) -> Rows:
+def draw_hazards(slots: Slots, key: Array) -> Array:
+    """The cumulative hazard, from its entry, at which each slot fails."""
     hazard = -log(_uniform(key, slots.log_stop.size))
     if slots.pace is not None:
         steps = hazard * slots.pace
         running = jnp.cumsum(steps)
         hazard = (running - running[slots.first] + steps[slots.first]) / slots.units
+    return hazard
+
+
+def _draw_slots(model: Model, parameters: Parameters, rows: Rows, slots: Slots, key: Array) -> Rows:
+    hazard = draw_hazards(slots, key)
     if rows.log_entry is not None:
         hazard += _hazard(model, parameters, rows.stress, rows.log_entry)
     log_life = log_time_at(model, parameters, rows.stress, model.law(parameters).at_hazard(hazard))
+    return observe(rows, slots, log_life)
+
+
+def observe(rows: Rows, slots: Slots, log_life: Array) -> Rows:
+    """What the test records of these lives."""
     failed = log_life <= slots.log_stop
     if slots.pace is not None:
         failed &= slots.pace > 0

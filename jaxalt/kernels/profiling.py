@@ -1,5 +1,6 @@
 """Profile likelihoods, and the level of a target at which their signed root has a given value."""
 
+from functools import singledispatch
 from typing import Any, NamedTuple
 
 import jax
@@ -54,6 +55,7 @@ def measure(model: Model, kind: int, question: Question, vector: Array) -> Array
     return jnp.select([question.kind == each for each in PLANE_KINDS], values)
 
 
+@singledispatch
 def maximise_at(
     problem: Problem,
     kind: int,

@@ -1,5 +1,6 @@
 """Drawing a data set and fitting it, in one piece of compiled code."""
 
+from functools import singledispatch
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -62,6 +63,7 @@ def signed_root(model: Model, kind: int, trial: Trial, key: Array) -> Array:
     return jnp.where(held.converged & (free.verdict == CERTAIN), side * jnp.sqrt(2 * drop), jnp.nan)
 
 
+@singledispatch
 def chance_of_failing(model: Model, item: tuple[Rows, Array]) -> Array:
     """For each row, between its entry and its time."""
     rows, vector = item
