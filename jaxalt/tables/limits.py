@@ -15,15 +15,18 @@ MOST_TERMS = 200
 
 def check_shape(rows: int, columns: int, name: str, most_cells: int | None = None) -> None:
     """Refuse a table that is too long, too wide, or too large in all."""
-    for found, most, what, way_out in (
-        (rows, MOST_ROWS, "rows", "Split it, or merge equal rows with a count column"),
-        (columns, MOST_COLUMNS, "columns", "Keep only the columns that the analysis needs"),
-        (rows * columns, most_cells or MOST_CELLS, "cells", "Remove unused columns and cells"),
-    ):
-        if found > most:
-            raise DataError(
-                f"There are {found:,} {what} in {name}; the limit is {most:,}. {way_out}."
-            )
+    _check(rows, MOST_ROWS, "rows", name, "Split it, or merge equal rows with a count column")
+    _check(columns, MOST_COLUMNS, "columns", name, "Keep only the columns that the analysis needs")
+    check_cells(rows * columns, name, most_cells)
+
+
+def check_cells(cells: int, name: str, most: int | None = None) -> None:
+    _check(cells, most or MOST_CELLS, "cells", name, "Remove unused columns and stray cells")
+
+
+def _check(found: int, most: int, what: str, name: str, way_out: str) -> None:
+    if found > most:
+        raise DataError(f"There are {found:,} {what} in {name}; the limit is {most:,}. {way_out}.")
 
 
 def check_bytes(size: int, name: str, most: int | None = None, *, unpacked: bool = False) -> None:

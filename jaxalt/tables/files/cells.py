@@ -19,6 +19,7 @@ from jaxalt.tables.notation.numerals import (
     split_number,
 )
 from jaxalt.tables.notation.origin import place_of, record_origin, shown
+from jaxalt.tables.notation.sheet_errors import explain_sheet_error, is_sheet_error
 
 _SAMPLE = 20_000
 
@@ -65,6 +66,8 @@ def frame_of(
         columns, lines = [_with_rows(column, ~empty) for column in columns], lines[~empty]
     while len(columns) > 1 and _is_saved_index(columns[0]):
         del columns[0]
+    for column in columns:
+        _warn_if_only_errors(grid, column, lines)
     marks, file_mark = _decimal_marks(grid, columns, lines, separator, decimal)
     arrays = [_typed(column, mark) for column, mark in zip(columns, marks, strict=True)]
     frame = pd.DataFrame(dict(enumerate(arrays)), copy=False)
@@ -123,6 +126,18 @@ def _is_saved_index(column: _Column) -> bool:
         else isinstance(cell, int | float) and not cell % 1
         for cell in numbers
     )
+
+
+def _warn_if_only_errors(grid: Grid, column: _Column, lines: np.ndarray) -> None:
+    """Nothing shows what such a column would have held, so it may be passed over."""
+    cells = column.cells[:_SAMPLE]
+    if column.floats is None and all(cell == "" or is_sheet_error(cell) for cell in cells):
+        for at in np.flatnonzero(cells != "")[:1]:
+            place = place_of(grid.place, lines[np.argmax(column.codes == at)])
+            grid.warnings.append(
+                f"Column {shown(column.header)}, {place}: {explain_sheet_error(cells[at])} The "
+                "column has no value in any row."
+            )
 
 
 def _decimal_marks(

@@ -6,6 +6,7 @@ import itertools
 import re
 
 from jaxalt.errors import DataError
+from jaxalt.tables.notation.origin import shown
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,6 +30,24 @@ _CODE_PAGES = [
     "euc_jp",
 ]
 _DEGREES = re.compile("[°º] ?[CF]|℃")
+_WORD = re.compile(r"[a-zA-Z\x80-\U0010ffff]+")
+# Each counts only where it is not half of a character, nor a letter inside a word.
+_SIGNS = re.compile(
+    r"(?<![^\x00-\x7f])(?:[°º] ?[CF]|℃|[°µ±×·–—€’®©™\xa0]|(?<![a-zA-Z])[„“‘«]"
+    r"|[²³¼½¾”»](?![a-zA-Z]))(?![^\x00-\x7f])"
+)
+_COMMON_CHINESE = re.compile(rb"(?:[\x00-\x7f]|[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])*+")
+# The accented letters of each language that a Latin code page is for, the likelier first.
+_ALPHABETS = [
+    (page, letters)
+    for page, languages in {
+        "cp1252": "äöüßé àâçèéêëîïôùûœ áéíñóúüº àáâãçéêíóôõúºª àèéìòù åæøé åäöé",
+        "cp1254": "âçğıîöşûü",
+        "cp1250": "ąćęłńóśźż áčďéěíňóřšťúůýž áäčďéíĺľňóôŕšťúýž áéíóöőúüű čćđšž ăâîşţ",
+        "cp850": "äöüßé",
+    }.items()
+    for letters in languages.split()
+]
 
 
 def as_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, list[str]]:
@@ -36,11 +55,12 @@ def as_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, list[s
     warnings = []
     encoding = encoding or _marked_encoding(data)
     if encoding is None and not _is_utf8(data):
-        encoding, is_sure = _guess_code_page(data)
-        if not is_sure:
+        encoding, doubtful = _guess_code_page(data)
+        if doubtful:
             warnings.append(
                 f"The encoding of {name} is not marked, and was guessed to be {encoding}. If "
-                "names look wrong, give encoding=, or save the file as UTF-8."
+                f"{shown(doubtful)} is misread, give encoding= (--encoding), or save the file as "
+                "UTF-8."
             )
     if encoding is not None:
         data = _recoded(data, name, encoding)
@@ -82,24 +102,59 @@ def _decoded(data: bytes, encoding: str) -> str | None:
         return None
 
 
-def _guess_code_page(data: bytes) -> tuple[str, bool]:
-    """The likeliest encoding, and whether the text leaves little doubt of it."""
+def _guess_code_page(data: bytes) -> tuple[str, str | None]:
+    """The likeliest encoding, and a word that it may misread, unless the text leaves no doubt."""
     lines = itertools.islice((line for line in io.BytesIO(data) if not line.isascii()), 200)
     sample = b"".join(line[:5000] for line in lines)
     lenient = sample.decode(errors="replace")
     if 4 * lenient.count("\ufffd") < sum(not character.isascii() for character in lenient):
-        return "utf-8", True  # with a stray byte, which decoding will point out
+        return "utf-8", None  # with a stray byte, which decoding will point out
     readings = {page: text for page in _CODE_PAGES if (text := _decoded(sample, page)) is not None}
     # A table has too little text for statistics, but a degree sign tells code pages apart.
     pages = [page for page, text in readings.items() if _DEGREES.search(text)] or list(readings)
-    if pages[0] == "cp1252" and not re.search(rb"[\x80-\xff]{3}", sample):
-        return "cp1252", True  # accents here and there, not another script
-    if _DEGREES.sub("", readings[pages[0]]).isascii():
-        return pages[0], True
+    words = {page: _foreign_words(readings[page]) for page in pages}
+    if not words[pages[0]] and (pages[0] == "cp1252" or _DEGREES.search(readings[pages[0]])):
+        return pages[0], None
+    spelt = [
+        page
+        for page, letters in _ALPHABETS
+        if words.get(page) and all(_is_spelt_with(word, letters) for word in words[page])
+    ]
+    if spelt and spelt[0] == "cp1252":
+        # Sure only if no other language has the same bytes, nor could they be another script.
+        doubtful = (
+            word
+            for word in words["cp1252"]
+            if any(word not in words[page] for page in spelt) or not re.search("[a-zA-Z]", word)
+        )
+        return "cp1252", next(doubtful, None)
+    page = spelt[0] if spelt else _other_script(sample, pages)
+    return page, next(iter(_foreign_words(sample.decode(page, "replace"))), "a name")
+
+
+def _other_script(sample: bytes, pages: list[str]) -> str:
+    # Korean has only the first half of the places that the commonest Chinese characters have.
+    if "gb18030" in pages and _COMMON_CHINESE.fullmatch(sample):
+        leads = set(re.findall(rb"([\x80-\xff]).", sample))
+        if max(leads) > b"\xc8":
+            return "gb18030"
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=pages).best()
-    return best.encoding if best else pages[0], False
+    return best.encoding if best else pages[0]
+
+
+def _foreign_words(text: str) -> list[str]:
+    """The words that are not ASCII, apart from signs such as those of units."""
+    return [word for word in _WORD.findall(_SIGNS.sub(" ", text)) if not word.isascii()]
+
+
+def _is_spelt_with(word: str, letters: str) -> bool:
+    return (len(word) == 1 or bool(re.search("[a-zA-Z]", word))) and all(
+        letter.isascii()
+        or (letter.lower()[0] in letters + "i" and not (letter.isupper() and before.islower()))
+        for before, letter in itertools.pairwise(" " + word)
+    )
 
 
 def _recoded(data: bytes, name: str, encoding: str) -> bytes:

@@ -16,6 +16,7 @@ from jaxalt.tables.columns.roles import is_known_header
 from jaxalt.tables.notation.headers import is_unit, parse_header
 from jaxalt.tables.notation.numerals import NO_NUMBER, looks_numeric
 from jaxalt.tables.notation.origin import place_of, shown
+from jaxalt.tables.notation.sheet_errors import is_sheet_error
 
 Row = tuple[int, Sequence]  # the line or sheet row as the user counts it, and the cells
 
@@ -25,7 +26,6 @@ _BLANKS = " \t\n\r\f\v\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\u2060\ufe
 _RULE = re.compile(r"[-=_+:| ─═]*[-=_─═]{3}[-=_+:| ─═]*|```\w*")
 # Not Unicode's own folding, which would turn 10³ into 103.
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?]|#{3,})")
 
 
 class Piece(NamedTuple):
@@ -81,11 +81,7 @@ def _is_rule(cells: Sequence) -> bool:
 
 def is_commented(cells: Sequence) -> bool:
     first = trimmed(cells[0])
-    return (
-        isinstance(first, str)
-        and first.startswith(("#", "//"))
-        and not _SPREADSHEET_ERROR.fullmatch(first)
-    )
+    return isinstance(first, str) and first.startswith(("#", "//")) and not is_sheet_error(first)
 
 
 def find_header(head: list[Row]) -> int | None:

@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from typing import IO
+from typing import IO, Any
 
 import pandas as pd
 
@@ -48,7 +48,7 @@ def read(
     if isinstance(data, str):
         data, encoding = data.encode(errors="replace"), None
     if data.startswith(_WORKBOOKS):
-        from jaxalt.tables.files.workbook import sheet_grid
+        from jaxalt.tables.files.workbooks.sheets import sheet_grid
 
         return frame_of(sheet_grid(data, name, sheet), name, path, None, decimal)
     if sheet is not None:
@@ -66,8 +66,23 @@ def read(
 
 
 def as_frame(data: pd.DataFrame | Source) -> pd.DataFrame:
-    """A DataFrame as it is, or the table in a file."""
+    """A DataFrame of pandas or Polars, or the table in a file, as one of pandas."""
+    data = from_polars(data)
     return data if isinstance(data, pd.DataFrame) else read(data)
+
+
+def from_polars(value: Any) -> Any:
+    """A Polars frame, eager or lazy, as one of pandas. Anything else stays as it is."""
+    polars = sys.modules.get("polars")  # whoever holds such a frame has imported it
+    if polars is None or not isinstance(value, polars.DataFrame | polars.LazyFrame):
+        return value
+    frame = value.collect() if isinstance(value, polars.LazyFrame) else value
+    try:
+        return frame.to_pandas()
+    except ImportError:  # that way needs PyArrow
+        return pd.DataFrame(
+            {c.name: c.to_list() if c.dtype.is_nested() else c.to_numpy() for c in frame}
+        )
 
 
 def _content(source: Source) -> tuple[bytes | str, str, str | None]:

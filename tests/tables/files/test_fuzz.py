@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from tests.tables.test_binary_files import FRAME, SHEET, workbook
 
 from jaxalt.errors import DataError
 from jaxalt.tables.conditions import read_conditions
 from jaxalt.tables.profiles import read_profiles
+from tests.tables.files.test_binary_files import FRAME, SHEET, workbook
 from tests.tables.support import INF, category, checked, parsed, power, rows, temperature
 
 EXAMPLES = int(os.environ.get("JAXALT_FUZZ_EXAMPLES", 0))

@@ -21,7 +21,7 @@ CAPPED = """
 import resource, sys
 import pyarrow.parquet, python_calamine
 from jaxalt.errors import DataError
-from jaxalt.tables.reader import read
+from jaxalt.tables.files.reader import read
 
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 400 * 2**20,) * 2)

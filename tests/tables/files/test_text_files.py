@@ -44,6 +44,36 @@ def test_a_guessed_code_page_is_said_and_can_be_named():
     assert "line 2" in refusal(parsed, data, encoding="utf-8")
 
 
+@pytest.mark.parametrize(
+    ("encoding", "label"),
+    [("cp1250", label) for label in ("Łódź", "pęknięcie", "zły", "Šarže č. 1", "főpróba")]
+    + [("cp1254", label) for label in ("Fırın", "İzmir", "başarılı")]
+    + [("gb18030", label) for label in ("甲", "好", "中", "是", "Lot批", "白", "正常", "批次1")]
+    + [("cp950", "甲"), ("cp932", "あ"), ("cp1251", "А"), ("cp850", "Lötstelle")]
+    + [("mac_roman", "Prüfling"), ("cp1252", "pièce")],
+)
+def test_labels_that_another_code_page_could_hold_get_a_warning(encoding, label):
+    data = f"hours,lot\n1,{label}\n2,x\n".encode(encoding)
+    (warning,) = checked(data, category("lot")).warnings
+    assert "was guessed" in warning and "encoding=" in warning
+    named = checked(parsed(data, encoding=encoding), category("lot"))
+    assert label in named.columns[0].levels and not named.warnings
+
+
+@pytest.mark.parametrize(
+    ("encoding", "label"),
+    [("cp1250", "złącze"), ("cp1254", "başarılı"), ("gb18030", "正常"), ("cp949", "고장")],
+)
+def test_the_guess_goes_by_the_letters_of_a_language(encoding, label):
+    assert parsed(f"hours,lot\n1,{label}\n".encode(encoding))["lot"][0] == label
+
+
+@pytest.mark.parametrize("label", ["Prüfling", "Größe", "café", "5 µm", "N/mm²", "Kim’s – ½"])
+def test_western_text_without_another_reading_gets_no_warning(label):
+    table = checked(f"hours,lot\n1,{label}\n".encode("cp1252"), category("lot"))
+    assert (table.columns[0].levels, table.warnings) == ((label,), ())
+
+
 LAYOUTS = {
     "windows line ends": CLEAN.replace("\n", "\r\n"),
     "old mac line ends": CLEAN.replace("\n", "\r"),
