@@ -27,6 +27,9 @@ class hook(Generic[Arguments, Result]):
         subject: Any = arguments[0]
         return self._steps.dispatch(type(subject.specification))(*arguments, **options)
 
+    def __reduce__(self) -> str:
+        return self.plain.__qualname__
+
     def register(self, kind: type[Specification]) -> Callable[[Step], Step]:
         def registering(step: Step) -> Step:
             self._steps.register(kind, step)
