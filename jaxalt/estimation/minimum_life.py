@@ -13,10 +13,12 @@ from jaxalt.estimation.blocks import LEAST_UNITS_A_CELL, Block, Reason, Sets, ce
 from jaxalt.estimation.maximum_likelihood import Batch, run_fits, solve_batch
 from jaxalt.kernels import fitting
 from jaxalt.kernels.fitting import CERTAIN, Estimate
+from jaxalt.kernels.minimum_life import WithMinimumLife
 from jaxalt.models.families import FAMILIES
-from jaxalt.models.records import BEFORE, BETWEEN, SURVIVOR, Rows, Stress
+from jaxalt.models.records import BEFORE, BETWEEN, FAILURE, SURVIVOR, Model, Rows, Stress
 
 _STARTING_SHARES = (0.2, 0.5, 0.8, 0.95, 0.99)  # of the first failure
+_STARTING_SPREADS = (3.0, 0.5)  # before it, in σ
 _LEAST_SHARE = 1e-6
 _LEAST_GAP = 1e-8  # between the minimum life and the first failure, as a share of it
 _AGREEMENT = 1e-9
@@ -26,8 +28,8 @@ _SLAB = 4096
 _NO_PEAK = "The three-parameter likelihood has no interior maximum, so the minimum life is "
 _ASKED = "As asked, the minimum life is "
 _FIRST_FAILURE = (
-    "the first-failure estimate, not a maximum-likelihood one. Bounds take threshold_ratio as "
-    "known, so they are too narrow near the minimum life."
+    "the first-failure estimate, not a maximum-likelihood one. Bounds allow for its being "
+    "uncertain; near the minimum life, use method='bootstrap' (--bounds bootstrap)."
 )
 _NONE_SHOWN = (
     "the first-failure estimate. That is not above zero: these data show no minimum life, and "
@@ -51,15 +53,18 @@ def first_failure_threshold(first: Any, scale: Any, shape: Any, units: Any) -> A
     return first - scale * units ** (-1 / shape) * gamma(1 + 1 / shape)
 
 
+def estimates_minimum_life(block: Block) -> bool:
+    return block.design.model.family.has_threshold and block.design.model.free[-1]
+
+
 def solve_with_threshold(
     block: Block, batch: Batch
 ) -> tuple[list[Block], dict[int, Reason], dict[int, str]]:
     """The blocks of both kinds of estimate, and reasons and notes by position in `block`."""
     model, asked = block.model, block.design.specification.threshold == "first_failure"
-    held = tuple(k for k in model.held if k != model.size - 1)
-    plain = batch._replace(
-        model=replace(model, family=FAMILIES["weibull"], held=held), held=batch.held[:-1]
-    )
+    model = WithMinimumLife(model.family, model.terms, held=model.held)
+    block, batch = replace(block, model=model), batch._replace(model=model)
+    plain = _without_threshold(batch)
     base, reasons, notes = solve_batch(plain)
     left = np.delete(np.arange(batch.size), list(reasons))
     blocks = []
@@ -82,21 +87,77 @@ def solve_with_threshold(
     return blocks, reasons, notes
 
 
-class Shifted:
-    """Data sets with their minimum lives taken off. Each `line` gives ln φ as μ is given."""
+def _without_threshold(batch: Batch) -> Batch:
+    model = batch.model
+    held = tuple(k for k in model.held if k != model.size - 1)
+    return batch._replace(
+        model=Model(FAMILIES["weibull"], model.terms, held=held), held=batch.held[:-1]
+    )
 
-    def __init__(self, sets: Sets, members: np.ndarray, line: np.ndarray) -> None:
-        self._sets, self._members, self._line = sets, members, line
-        self.cost = sets.cost
 
-    def take(self, numbers: np.ndarray) -> Rows:
-        return _shift(self._sets.take(numbers), self._line[np.searchsorted(self._members, numbers)])
+def on_own_times(block: Block) -> Block:
+    """The same fits, with any minimum life that was taken off the times as a parameter again."""
+    if not isinstance(block.sets, Shifted):
+        return block
+    assert block.log_threshold is not None
+    own, estimate = block.design.model, block.estimate
+    estimate = estimate._replace(
+        parameters=np.column_stack([estimate.parameters, np.maximum(block.log_threshold, -700)]),
+        covariance=np.pad(estimate.covariance, ((0, 0), (0, 1), (0, 1))),
+    )
+    model = WithMinimumLife(own.family, own.terms, held=own.held)
+    return Block(block.sets.whole, block.members, block.design, model, estimate)
+
+
+def guarded_block(block: Block) -> Block:
+    """The peaks of the guarded likelihood, and NaN where none was found."""
+    block = on_own_times(block)
+    fitted, model = block.estimate.parameters, replace(block.model, guarded=True)  # type: ignore[call-arg]
+    batch = Batch(model, block.design.held, len(fitted), block.sets.cost, block.rows, None)  # type: ignore[arg-type]
+    plain = _without_threshold(batch)
+    block = replace(block, sets=_Spaced(block.sets, block.members, fitted), model=model)
+    peak, found = _interior_peak(batch._replace(take=block.rows), plain, fitted[:, :-1])
+    peak.parameters[~found] = np.nan
+    return replace(block, estimate=peak)
+
+
+class _Changed:
+    """Data sets as changed by a `line` for each, which is given as μ is."""
+
+    def __init__(self, whole: Sets, members: np.ndarray, lines: np.ndarray) -> None:
+        self.whole, self._members, self._lines = whole, members, lines
+        self.cost = whole.cost
+
+    def _with_lines(self, numbers: np.ndarray) -> tuple[Rows, np.ndarray]:
+        return self.whole.take(numbers), self._lines[np.searchsorted(self._members, numbers)]
 
     def origin(self, numbers: np.ndarray) -> Stress:
-        return self._sets.origin(numbers)
+        return self.whole.origin(numbers)
 
     def source(self, number: int) -> np.ndarray:
-        return self._sets.source(number)
+        return self.whole.source(number)
+
+
+class _Spaced(_Changed):
+    """With the spacing of each set's first failures, as a share of their age."""
+
+    def take(self, numbers: np.ndarray) -> Rows:
+        rows, line = self._with_lines(numbers)
+        timed = (rows.kind == FAILURE) & (rows.weight > 0)
+        ages = np.sort(np.where(timed, rows.log_time - _location(rows, line), np.nan), axis=1)
+        # Ties say nothing of it, and each slope can line up two failures.
+        steps = np.diff(ages, axis=1)
+        counted = (steps > 1e-9) & (np.cumsum(steps > 1e-9, axis=1) <= line.shape[1] - 1)
+        mean = np.where(counted, steps, 0.0).sum(1) / np.maximum(counted.sum(1), 1)
+        spacing = -np.expm1(-np.where(mean > 0, mean, np.exp(line[:, -2])))
+        return rows._replace(extra={"spacing": np.repeat(spacing[:, None], ages.shape[1], 1)})
+
+
+class Shifted(_Changed):
+    """With their minimum lives taken off: the lines give ln φ."""
+
+    def take(self, numbers: np.ndarray) -> Rows:
+        return _shift(*self._with_lines(numbers))
 
 
 def _location(rows: Rows, line: np.ndarray) -> np.ndarray:
@@ -202,7 +263,10 @@ def _interior_peak(batch: Batch, plain: Batch, base: np.ndarray) -> tuple[Estima
     """The highest peak that Newton finds from several minimum lives, and who has one."""
     model, attempts = batch.model, []
     first = _earliest(plain, base)[0][:, 0]
-    for share in _STARTING_SHARES:
+    # Where the lives lie far from zero, it is their spread that says where to look.
+    spread = np.exp(_fit_shifted(plain, _line(base, 0 * first)).parameters[:, -1])
+    closer = [np.maximum(np.exp(-each * spread), 0.1) for each in _STARTING_SPREADS]
+    for share in (*_STARTING_SHARES, *closer):
         near = _fit_shifted(plain, _line(base, share * first)).parameters
         near = np.where(np.isfinite(near), near, base)
         log_ratio = np.log(share * _earliest(plain, near)[0][:, 0])

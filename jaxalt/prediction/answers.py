@@ -11,6 +11,7 @@ from jaxalt.engine.batch import run
 from jaxalt.engine.compiling import Kernel
 from jaxalt.errors import warn
 from jaxalt.estimation.blocks import Block, Solved
+from jaxalt.estimation.minimum_life import estimates_minimum_life
 from jaxalt.estimation.parameters import reported_values
 from jaxalt.kernels.targets import (
     HAZARD,
@@ -24,6 +25,7 @@ from jaxalt.models.likelihood import BEFORE_THRESHOLD
 from jaxalt.prediction.bound_options import BoundOptions, Request, read_request
 from jaxalt.prediction.bounds import Findings, Items, levels_and_errors, profile_bounds
 from jaxalt.prediction.inquiries import Inquiry, check_within, every_pair, index_of
+from jaxalt.prediction.minimum_life import MinimumLifeBounds, by_quantiles
 from jaxalt.simulation.stated_plans import Overrides
 from jaxalt.study.hooks import hook
 
@@ -112,17 +114,35 @@ def on_target_scale(
     signs = np.array(request.signs) * (-1 if inquiry.reliability else 1)
     sides = (signs + 1) // 2
     ends[:, sides] = levels[:, :1] + signs * request.critical * levels[:, 1:]
-    if request.method == "fisher":
+    threshold = estimates_minimum_life(items.block)
+    if request.method == "fisher" and not threshold:
         return levels, ends
     uncertain = np.isfinite(levels).all(1) & (levels[:, 1] > 0)
+    if threshold:
+        uncertain |= by_quantiles(items)
+        uncertain |= _is_first_failure_ratio(items, inquiry) & (
+            np.isfinite(levels[:, 0]) | (request.method != "fisher")
+        )
     if inquiry.at_start is not None:
         uncertain &= ~inquiry.at_start[items.numbers]
-    if uncertain.any():
-        index, each = np.repeat(np.flatnonzero(uncertain), len(signs)), uncertain.sum()
-        ends[index, np.tile(sides, each)] = profile_bounds(
-            items.only(index), levels[index], np.tile(signs, each), request, overrides, findings
+    if not uncertain.any():
+        return levels, ends
+    index, each = np.repeat(np.flatnonzero(uncertain), len(signs)), uncertain.sum()
+    signs = np.tile(signs, each)
+    if threshold:
+        bounds = MinimumLifeBounds(items, inquiry, request)
+        found, levels[:, 1] = bounds.ends(index, signs, overrides, findings), bounds.errors(levels)
+    else:
+        found = profile_bounds(
+            items.only(index), levels[index], signs, request, overrides, findings
         )
+    ends[index, np.tile(sides, each)] = found
     return levels, ends
+
+
+def _is_first_failure_ratio(items: Items, inquiry: Inquiry) -> np.ndarray:
+    of_parameters = items.block.log_threshold is not None and "parameter" in inquiry.labels
+    return (items.numbers == inquiry.size - 1) & of_parameters
 
 
 def _for_users(items: Items, inquiry: Inquiry, levels: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -172,9 +192,10 @@ def _mark_special(
     items: Items, inquiry: Inquiry, levels: np.ndarray, shown: np.ndarray
 ) -> list[str]:
     """Put right the answers that the delta method has no word on, and say which they are."""
-    block, warnings = items.block, []
-    if block.log_threshold is not None and "parameter" in inquiry.labels:
-        shown[items.numbers == inquiry.size - 1, 1:] = np.nan
+    warnings = []
+    at_zero = _is_first_failure_ratio(items, inquiry) & (levels[:, 0] == -np.inf)
+    shown[at_zero, 1] = np.nan
+    shown[at_zero & (shown[:, 3] == 0), 2:] = np.nan
     if inquiry.kind == MEAN and (endless := levels[:, 0] == np.inf).any():
         shown[endless] = [np.inf, np.nan, np.nan, np.inf]
         warnings.append(
@@ -185,7 +206,13 @@ def _mark_special(
     if inquiry.at_start is not None and (at_start := inquiry.at_start[items.numbers]).any():
         shown[at_start] = np.array([1.0, 0.0, 1.0, 1.0]) * inquiry.reliability
         early &= ~at_start
-    if inquiry.kind in (SCORE, HAZARD) and early.any():
+    if early.any() and by_quantiles(items):
+        shown[early, 1] = np.nan
+        warnings.append(
+            "A time is before the estimated minimum life, where no failure is expected. The "
+            "minimum life is itself uncertain, so rely on the bound."
+        )
+    elif inquiry.kind in (SCORE, HAZARD) and early.any():
         shown[early] = [1, np.nan, np.nan, 1] if inquiry.reliability else [0, np.nan, 0, np.nan]
         warnings.append(
             "A time is before the estimated minimum life, where no failure is expected. The "

@@ -50,6 +50,10 @@ class Findings:
         self.unbounded = self.lost = self.without_estimate = 0
         self.plans: list[str] = []
 
+    def count(self, outcomes: np.ndarray) -> None:
+        self.unbounded += int((outcomes == profiling.UNBOUNDED).sum())
+        self.lost += int((outcomes == profiling.LOST).sum())
+
 
 def levels_and_errors(items: Items) -> np.ndarray:
     """The target at each estimate and its standard error, of shape (items, 2)."""
@@ -82,16 +86,12 @@ def profile_bounds(
     findings: Findings,
 ) -> np.ndarray:
     """The level of each item's bound on the side that its sign gives."""
-    kind = _profile_kind(items)
-    found = _search(items, kind, levels, signs * request.critical)
+    found = search_bounds(items, levels, signs * request.critical)
     if request.method == "bootstrap":
-        at_estimate = items.block.estimate.parameters[items.positions]
-        truths = np.where((found.outcome == FOUND)[:, None], found.parameters, at_estimate)
-        roots = _calibrate(items, kind, truths, signs, request, overrides, findings)
-        found = _search(items, kind, levels, np.where(np.isnan(roots), signs, roots))
+        roots = critical_roots(items, found, signs, request, overrides, findings)
+        found = search_bounds(items, levels, np.where(np.isnan(roots), signs, roots))
         found.outcome[np.isnan(roots)] = profiling.LOST
-    findings.unbounded += int((found.outcome == profiling.UNBOUNDED).sum())
-    findings.lost += int((found.outcome == profiling.LOST).sum())
+    findings.count(found.outcome)
     return np.where(found.outcome == FOUND, found.level, signs * np.inf)
 
 
@@ -102,8 +102,9 @@ def _profile_kind(items: Items) -> int:
     return PLANES if planar and plain else items.kind
 
 
-def _search(items: Items, kind: int, levels: np.ndarray, roots: np.ndarray) -> Bound:
-    block = items.block
+def search_bounds(items: Items, levels: np.ndarray, roots: np.ndarray) -> Bound:
+    """Where the signed root of each item's profile likelihood reaches its one of `roots`."""
+    block, kind = items.block, _profile_kind(items)
     roots = np.where(np.abs(roots) < 1e-5, 1e-5, roots)  # a median needs a direction too
 
     def take(part: slice) -> Search:
@@ -127,16 +128,17 @@ def _like(count: int) -> int:
     return 1 if count <= 64 else count
 
 
-def _calibrate(
+def critical_roots(
     items: Items,
-    kind: int,
-    truths: np.ndarray,
+    found: Bound,
     signs: np.ndarray,
     request: Request,
     overrides: Overrides,
     findings: Findings,
 ) -> np.ndarray:
-    """The critical roots, from tests simulated as if each bound were the truth."""
+    """From tests simulated as if each bound that was `found` were the truth."""
+    kind, at_estimate = _profile_kind(items), items.block.estimate.parameters[items.positions]
+    truths = np.where((found.outcome == FOUND)[:, None], found.parameters, at_estimate)
     block, roots, done = items.block, np.empty(len(signs)), 0
     chances = np.where(signs < 0, request.tail, 1 - request.tail)
 

@@ -1,6 +1,5 @@
 """Bootstrap refits: a test drawn again and again, and fitted each time."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,8 @@ from jaxalt.engine.compiling import Kernel
 from jaxalt.engine.repeating import run_repeated, seed_words
 from jaxalt.errors import DataError, FitError, unknown_name
 from jaxalt.estimation.blocks import Block, Reason, Solved, pick
+from jaxalt.estimation.estimates import solve_block
+from jaxalt.estimation.minimum_life import estimates_minimum_life, on_own_times
 from jaxalt.kernels.fitting import CERTAIN
 from jaxalt.kernels.refitting import draw_again, refit
 from jaxalt.models.records import BEFORE, SURVIVOR, Rows, Stress
@@ -64,11 +65,6 @@ class Refits(NamedTuple):
         for sets in self.drawn:
             if number // self.repeats not in sets.parents.members:
                 continue
-            if sets.parents.has_known_threshold:
-                raise DataError(
-                    "These refits take the minimum life as known, so one cannot be fitted alone. "
-                    "Use their table and predictions."
-                )
             return drawn_study(
                 self.solved.study, pick(sets.take(np.array([number])), 0), sets.source(number)
             )
@@ -114,7 +110,7 @@ def resample(
         for repeat in range(repeats)
     }
     total = (solved.count - len(solved.reasons)) * repeats
-    for block in solved.blocks:
+    for block in map(on_own_times, solved.blocks):
         for slab in slabs(block):
             if kind == "parametric":
                 stacks, described = template_stacks(block, slab, overrides)
@@ -124,20 +120,26 @@ def resample(
             for stack in stacks:
                 drawn.append(DrawnSets(block.only(slab[stack.positions]), stack, repeats, seed))
                 with resources.portion(done, len(stack.positions) * repeats, total):
-                    refits = _refit(drawn[-1], stack, repeats, seed)
-                done += len(refits.members)
-                if not (certain := refits.estimate.verdict == CERTAIN).all():
-                    reasons |= dict.fromkeys(refits.members[~certain].tolist(), _NO_ESTIMATE)
-                    refits = refits.only(certain)
-                blocks += [refits] if len(refits.members) else []
+                    parts, failed = _refit(drawn[-1], stack, repeats, seed, solved.study)
+                done += len(stack.positions) * repeats
+                reasons |= dict.fromkeys(failed.tolist(), _NO_ESTIMATE)
+                blocks += [part for part in parts if len(part.members)]
     refitted = Solved(
         solved.study, solved.count * repeats, blocks, reasons, {}, None, solved.device
     )
     return Refits(solved, refitted, repeats, drawn, sentences)
 
 
-def _refit(sets: DrawnSets, stack: Stack, repeats: int, seed: int) -> Block:
+def _refit(
+    sets: DrawnSets, stack: Stack, repeats: int, seed: int, study: Study
+) -> tuple[list[Block], np.ndarray]:
+    """The refits that have an estimate, and the numbers of the rest."""
     parents = sets.parents
+    members = (parents.members[:, None] * repeats + np.arange(repeats)).ravel()
+    block = Block(sets, members, parents.design, parents.model)
+    if estimates_minimum_life(parents):  # which takes more than Newton from the truth
+        parts, failed, _ = solve_block(block, study, "Refitting")
+        return parts, members[list(failed)]
     estimate = run_repeated(
         Kernel(refit, (parents.model,)),
         len(parents.members),
@@ -147,11 +149,6 @@ def _refit(sets: DrawnSets, stack: Stack, repeats: int, seed: int) -> Block:
         rows=stack.cost,
         work="Refitting",
     )
-    known = parents.log_threshold
-    return replace(
-        parents,
-        sets=sets,
-        members=(parents.members[:, None] * repeats + np.arange(repeats)).ravel(),
-        estimate=estimate._make(a.reshape(-1, *a.shape[2:]) for a in estimate),
-        log_threshold=None if known is None else np.repeat(known, repeats),
-    )
+    estimate = estimate._make(a.reshape(-1, *a.shape[2:]) for a in estimate)
+    failed = np.flatnonzero(estimate.verdict != CERTAIN)
+    return [block.solved(estimate, failed.tolist())], members[failed]

@@ -66,7 +66,7 @@ def test_an_interior_maximum_and_its_profile_against_scipy():
         assert 2 * drop == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-5)
     with pytest.warns(UserWarning, match="before the estimated minimum life"):
         early = fit.failure_probability(1, {"x": 0}).iloc[0]
-    assert early.estimate == 0 and np.isnan(early.upper)
+    assert early.estimate == 0 and early.upper == 0
 
 
 @pytest.mark.parametrize(("shape", "method"), [(0.7, "likelihood"), (2.5, "first_failure")])
@@ -104,3 +104,44 @@ def test_a_fixed_ratio():
     fit = jaxalt.fit(data, LINEAR, "weibull3", fixed={"threshold_ratio": 0.5})
     highest = maximum(lambda v: scipy_log_likelihood(data, *v, 0.5), [4.7, -1, 3])[1]
     assert fit.log_likelihood == pytest.approx(highest, rel=1e-10)
+
+
+@pytest.mark.parametrize("shift", [1e4, 1e7])
+def test_a_maximum_far_from_time_zero(shift):
+    time = shift + np.sqrt(-np.log(1 - (np.arange(20) + 0.5) / 20))
+    fit = jaxalt.fit(pd.DataFrame({"time": time}), distribution="weibull3")
+    intercept, _, _, ratio = fit.parameters["estimate"]
+    assert [ratio * np.exp(intercept) - shift, fit.log_likelihood] == [
+        printed("0.075"),
+        printed("-11.321"),
+    ]
+
+
+@pytest.mark.filterwarnings("ignore:.*(first-failure|before the estimated)")
+@pytest.mark.parametrize("shape", [0.8, 2.5])
+@pytest.mark.parametrize("method", ["fisher", "likelihood"])
+def test_a_probability_near_the_minimum_life_has_the_bound_that_its_quantile_has(shape, method):
+    fit, at = jaxalt.fit(sample(shape, 1), LINEAR, "weibull3"), {"x": 0}
+    life = fit.quantile(0.002, at, method=method, side="lower")["lower"].item()
+    found = fit.failure_probability(life, at, method=method, side="upper").iloc[0]
+    assert found.estimate == 0 and found.upper == pytest.approx(0.002, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*first-failure")
+def test_the_bootstrap_bound_on_an_exponentials_minimum_life_is_the_exact_one():
+    # With n exponential lives, n (t₁ - φ) over their mean excess is an F(2, 2n - 2) variable.
+    time = 100 + np.random.default_rng(3).exponential(100, 30)
+    excess = (time - time.min()).sum() / 29
+    exact = time.min() - excess / 30 * stats.f.ppf(0.95, 2, 58)
+    options = {"fixed": {"shape": 1}, "threshold": "first_failure"}
+    fit = jaxalt.fit(pd.DataFrame({"time": time}), distribution="weibull3", **options)
+    bound = fit.quantile(1e-9, method="bootstrap", side="lower")["lower"].item()
+    assert time.min() - bound == pytest.approx(time.min() - exact, rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:.*first-failure")
+def test_refits_estimate_the_minimum_life_again():
+    refits = jaxalt.fit(sample(0.8, 1), LINEAR, "weibull3").bootstrap(20, seed=1)
+    ratios = refits.table["threshold_ratio"]
+    assert ratios.nunique() == 20
+    assert refits[3].parameters.loc["threshold_ratio", "estimate"] == pytest.approx(ratios[3])
