@@ -28,6 +28,7 @@ class Question(NamedTuple):
     weights: Any  # (parameters,), for LINEAR
     stress: Stress  # one row
     log_threshold: Any = None  # a threshold ratio that the likelihood takes as known
+    extra: Any = None  # what another kind of model must know besides
 
 
 @singledispatch

@@ -84,6 +84,11 @@ class Model:
         return self.terms + 1
 
     @property
+    def log_spreads(self) -> slice:
+        """The positions of the logarithms of spreads and shapes."""
+        return slice(self.sigma_position, None)
+
+    @property
     def free(self) -> tuple[bool, ...]:
         unit = (self.sigma_position,) if self.family.unit_sigma else ()
         return tuple(k not in self.held + unit for k in range(self.size))
