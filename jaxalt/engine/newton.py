@@ -48,8 +48,12 @@ class _State(NamedTuple):
     passes: Array
 
 
-def maximise(objective: Objective, start: Array, tolerance: Array | float) -> Solution:
+def maximise(
+    objective: Objective, start: Array, tolerance: Array | float, noise: float = 0.0
+) -> Solution:
     """Climb from `start` until the Newton decrement is under `tolerance`.
+
+    A value may be out of step with its gradient by `noise`, as one from a quadrature is.
 
     Each turn of the loop is one pass over the data. A line search nested inside it would make
     every lane of a batch wait for the one that backtracks.
@@ -65,7 +69,9 @@ def maximise(objective: Objective, start: Array, tolerance: Array | float) -> So
 
         rise = trial.value - state.value
         promised = state.length * state.decrement
-        enough = rise >= _SUFFICIENT_RISE * promised - _ROUNDING * (1 + jnp.abs(trial.value))
+        enough = rise + noise >= _SUFFICIENT_RISE * promised - _ROUNDING * (
+            1 + jnp.abs(trial.value)
+        )
         usable = jnp.isfinite(decrement + trial.value) & (trial.value > _LOWEST_VALUE)
         accepted = enough & usable
         stalled = (decrement < _NOISE_FLOOR) & (decrement > 0.9 * state.decrement)

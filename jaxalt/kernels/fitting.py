@@ -9,7 +9,6 @@ from jax import Array
 
 from jaxalt.engine import lbfgs
 from jaxalt.engine.elimination import apply, invert
-from jaxalt.engine.newton import maximise
 from jaxalt.kernels.problem import Problem, pose
 from jaxalt.models.likelihood import log_likelihood
 from jaxalt.models.records import Model, Rows
@@ -43,7 +42,7 @@ def solve(problem: Problem, start: Array, tolerance: Array | float) -> Estimate:
     sqrt(decrement · slack), so a bound on the slack is a certificate, at no cost in passes.
     """
     model = problem.model
-    found = maximise(problem.objective(), start, tolerance)
+    found = problem.climb(start, tolerance)
     inverse = invert(-found.hessian)
     free = np.array(model.free)
     covariance = jnp.where(np.outer(free, free), inverse.solution, 0.0)

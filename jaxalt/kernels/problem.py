@@ -10,7 +10,7 @@ from jax.scipy.special import logsumexp
 
 from jaxalt.engine.derivatives import Columns, adding, differentiate, sum_over_rows
 from jaxalt.engine.elimination import apply, solve
-from jaxalt.engine.newton import Objective, holding
+from jaxalt.engine.newton import Objective, Solution, holding, maximise
 from jaxalt.models import exposure
 from jaxalt.models.likelihood import log_likelihood, row_log_likelihood, weighted, what_was_seen
 from jaxalt.models.records import BETWEEN, FAILURE, SURVIVOR, Model, Rows
@@ -43,6 +43,9 @@ class Problem:
 
     def _objective(self) -> Objective:
         return differentiate(lambda point: log_likelihood(self.model, point, self.rows))
+
+    def climb(self, start: Array, tolerance: Array | float) -> Solution:
+        return maximise(self.objective(), start, tolerance)
 
     def constant(self) -> Array | float:
         """The part of the log-likelihood that the objective leaves out."""
