@@ -141,7 +141,7 @@ def find_bound(model: Model, kind: int, search: Search) -> Bound:
     on_log_scale = (search.question.kind != LINEAR) & (search.question.kind != SCORE)
     farthest = jnp.where(on_log_scale, _FARTHEST_LOG / search.error, _FARTHEST)
     if not model.sigma_terms:
-        of_spread = search.question.weights[model.sigma_position :].any()
+        of_spread = search.question.weights[model.log_spreads].any()
         farthest = jnp.where(of_spread, _FARTHEST_LOG_SPREAD / search.error, farthest)
 
     def arrived(walk: _Walk) -> Array:
