@@ -1,6 +1,6 @@
 """`jaxalt plan`: evaluate a planned test, simulate it, or find the best one."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -8,6 +8,9 @@ from jaxalt.cli import options as o
 from jaxalt.cli.results import Result
 from jaxalt.cli.terminal import working
 from jaxalt.errors import DataError
+
+if TYPE_CHECKING:
+    from jaxalt.plans.results import Exported
 
 
 def _option(help: str, metavar: str) -> Any:
@@ -45,7 +48,7 @@ def plan(
         list[str] | None,
         _option("The range to search, or only its harshest end.", "COLUMN=LOW:HIGH"),
     ] = None,
-    units: Annotated[int | None, _option("The units to share out.", "N")] = None,
+    units: Annotated[int | None, _option("The units to test.", "N")] = None,
     precision: Annotated[
         float | None,
         _option("Find the units that bring the bounds within this factor, such as 1.5.", "FACTOR"),
@@ -53,6 +56,22 @@ def plan(
     stop_time: Annotated[float | None, _option("How long the test may run.", "TIME")] = None,
     inspections: Annotated[str | None, _option("When the units are read.", "'T1 T2'")] = None,
     required_life: Annotated[float | None, _option("A life to demonstrate.", "TIME")] = None,
+    required_fit: Annotated[
+        float | None, _option("Or a failure rate; times are hours.", "FIT")
+    ] = None,
+    required_rate: Annotated[float | None, _option("Or one per unit of time.", "RATE")] = None,
+    required_mean_life: Annotated[float | None, _option("Or a mean life.", "TIME")] = None,
+    over: Annotated[float | None, _option("The age to which a rate is averaged.", "TIME")] = None,
+    test_at: Annotated[
+        list[str] | None, _option("A stress of the demonstration test.", "COLUMN=VALUE")
+    ] = None,
+    mission: o.Mission = None,
+    failures: Annotated[
+        int | None, _option("The failures that a demonstration allows. [default: 0]", "R")
+    ] = None,
+    true: Annotated[
+        list[float] | None, _option("A true rate or life, for its chance of passing.", "VALUE")
+    ] = None,
     bounds: Annotated[
         str, Option(help="To demonstrate it by: likelihood or fisher.", metavar="METHOD")
     ] = "likelihood",
@@ -72,13 +91,20 @@ def plan(
     """Plan a test: evaluate the plans in FILE, or find the best one within --limit.
 
     The truth is a saved --fit, or planning values: --stress, --distribution and --parameter.
+
+    With neither FILE nor --limit, find the --units or the --stop-time with which jaxalt demonstrate
+    will show what is required, under the assumptions in --fixed.
     """
     from jaxalt.tables.output import check_table_path, write_table
 
-    if (file is None) == (not limit):
+    required: Any = {"required_fit": required_fit, "required_rate": required_rate}
+    required |= {"required_mean_life": required_mean_life}
+    is_required = any(value is not None for value in [required_life, *required.values()])
+    demonstrates = file is None and not limit and is_required
+    if (file is None) == (not limit) and not demonstrates:
         raise DataError(
             "Give either a file with the plan to evaluate, or the range to search for one, as in "
-            "--limit temp_c=60:125."
+            "--limit temp_c=60:125, or what a demonstration must show, as in --required-fit 10."
         )
     search: Any = {"units": units, "stop_time": stop_time, "inspections": inspections}
     if file is not None:
@@ -92,14 +118,26 @@ def plan(
     known = {"known_life": known_life, "known_percent": known_percent, "known_at": known_at}
     model = {"stress": stress, "distribution": distribution, "parameter": parameter}
     model |= {"interaction": interaction, "sigma": sigma, "fixed": fixed}
-    if fit is not None:
+    if not demonstrates:
+        own = {"over": over, "test_at": test_at, "mission": mission, "failures": failures}
+        _refuse(
+            required | own | {"true": true}, "is for a demonstration, which has no file or --limit"
+        )
+    if demonstrates:
+        others = {"fit": fit, "parameter": parameter, "sigma": sigma, "precision": precision}
+        _refuse(
+            others | known | {"inspections": inspections, "tests": tests},
+            "has no use in a demonstration, whose assumptions go in --fixed. To plan a test that "
+            "estimates life, give its file or --limit",
+        )
+    elif fit is not None:
         _refuse(model | known, "is a planning value, and --fit gives those. Keep one of them")
     elif not (parameter or known_life):
         raise DataError(
             "Say what is true: a saved fit with --fit, or planning values with --stress and "
             "--parameter."
         )
-    inputs = ["/dev/stdin" if name == "-" else name for name in (file, fit)]
+    inputs = ["/dev/stdin" if name == "-" else name for name in (file, fit, mission)]
     if output is not None:
         check_table_path(output, inputs=inputs)
     options: Any = {"seed": seed} | ({} if tests is None else {"tests": tests})
@@ -108,38 +146,54 @@ def plan(
 
     with working(device, scheduler):
         from jaxalt import planning
+        from jaxalt.plans.demonstration import export_plan
+        from jaxalt.plans.results import export
 
-        truth: Any
+        assumed: Any = {
+            "stresses": o.pairs(stress, "--stress", "temp_c=arrhenius"),
+            "interactions": o.products(interaction),
+            "fixed": o.numbers(fixed, "--fixed", "shape=2"),
+        }
+        truth: Any = None
         if fit is not None:
             from jaxalt.fitting import load
 
             truth = load(fit)
-        else:
+        elif not demonstrates:
             truth = planning.PlanningValues(
-                o.pairs(stress, "--stress", "temp_c=arrhenius"),
-                distribution or "weibull",
-                o.numbers(parameter, "--parameter", "shape=2"),
+                distribution=distribution or "weibull",
+                parameters=o.numbers(parameter, "--parameter", "shape=2"),
                 life=known_life,
                 p=_fraction(known_percent, "--known-percent"),
                 at=o.pairs(known_at, "--known-at", "temp_c=125") or None,
-                interactions=o.products(interaction),
                 sigma=o.pairs(sigma, "--sigma", "ksi=power"),
-                fixed=o.numbers(fixed, "--fixed", "shape=2"),
+                **assumed,
             )
-        if file is None:
+        if demonstrates:
+            del aim["method"], search["inspections"]
+            planned = planning.demonstration(
+                distribution=distribution,
+                test=o.pairs(test_at, "--test-at", "temp_c=125"),
+                mission=mission,
+                over=over,
+                failures=failures or 0,
+                **assumed | required | search | aim,
+            )
+            result = export_plan(planned, true or None)
+        elif file is None:
             ranges = o.pairs(limit, "--limit", "temp_c=60:125")
             limits = {name: text.split(":") for name, text in ranges.items()}
             found = planning.optimize(
                 truth, limits, precision=precision, **search, **aim, **options
             )
-            result, table = _result(found, None)
+            result = export(found)
         elif simulate:
-            result, table = _simulated(truth, file, options)
+            result = _simulated(truth, file, options)
         else:
-            result, table = _result(planning.evaluate(truth, file, **aim, **options), precision)
+            result = export(planning.evaluate(truth, file, **aim, **options), precision)
     if output is not None:
-        write_table(table, output, inputs=inputs)
-    result.show(json)
+        write_table(result.table, output, inputs=inputs)
+    Result(result.sections, result.record, result.warnings).show(json)
 
 
 def _refuse(options: dict[str, Any], why: str) -> None:
@@ -155,10 +209,11 @@ def _fraction(percent: float | None, flag: str) -> float | None:
     return None if percent is None else float(f"{percent / 100:.15g}")
 
 
-def _simulated(truth: Any, file: str, options: dict[str, Any]) -> tuple[Result, Any]:
+def _simulated(truth: Any, file: str, options: dict[str, Any]) -> "Exported":
     import warnings
 
     from jaxalt import planning
+    from jaxalt.plans.results import Exported
     from jaxalt.text import Section
 
     with warnings.catch_warnings(record=True) as caught:
@@ -167,34 +222,4 @@ def _simulated(truth: Any, file: str, options: dict[str, Any]) -> tuple[Result, 
     record = {"tests": data["test"].nunique(), "rows": len(data), "seed": options["seed"]}
     title = "Simulated {tests:,} of the tests, in {rows:,} rows, with seed {seed}.".format(**record)
     said = [str(each.message) for each in caught if each.category is UserWarning]
-    return Result([Section(title)], record, said), data
-
-
-def _result(found: Any, precision: float | None) -> tuple[Result, Any]:
-    """What to show, and a table with a row for each cell that can be read as plans again."""
-    import pandas as pd
-
-    from jaxalt.plans.plans import PLAN_FIGURES
-    from jaxalt.plans.results import Evaluation
-    from jaxalt.text import Section
-
-    single = isinstance(found, Evaluation)
-    named = {None: found} if single else dict(zip(found, found._found, strict=True))
-    sections, records, tables = found._sections(), [], []
-    for name, each in named.items():
-        record, cells = each._totals(), each.cells
-        tables.append(cells.assign(**{figure: record[figure] for figure in PLAN_FIGURES}))
-        if not single:
-            tables[-1].insert(0, "plan", name)
-            record = {"plan": name} | record | {"reason": each._forecast.reason}
-        if precision is not None:
-            viable = each._forecast.reason is None
-            record["units_for_precision"] = each.units_for(precision) if viable else None
-        records.append(record | {"cells": cells.to_dict("records")})
-    if precision is not None:
-        needed = pd.DataFrame(records, dtype=object).filter(["plan", "units_for_precision"])
-        title = f"Units for a large-sample precision of {precision:g}, in the same shares"
-        sections.append(Section(title, (), needed.rename(columns={"units_for_precision": "units"})))
-    shared = next(iter(named.values()))._record()
-    record = shared | (records[0] if single else {"plans": records})
-    return Result(sections, record, found.warnings), pd.concat(tables, ignore_index=True)
+    return Exported([Section(title)], record, said, data)

@@ -16,9 +16,17 @@ from jaxalt.plans.expectation import (
     variance,
 )
 from jaxalt.plans.plans import Plan, Plans, read_plans
-from jaxalt.plans.results import Evaluation, Evaluations, Forecast
+from jaxalt.plans.results import Evaluation, Evaluations, Forecast, reason_of
 from jaxalt.plans.trials import Aim, Simulated, run_trials
-from jaxalt.plans.values import PlanningValues, Truth, one_condition, read_positive, read_share
+from jaxalt.plans.values import (
+    PlanningValues,
+    Premises,
+    Truth,
+    one_condition,
+    premises_of,
+    read_positive,
+    read_share,
+)
 from jaxalt.prediction.bound_options import read_seed
 from jaxalt.results.fit import Fit
 from jaxalt.tables.conditions import Conditions, read_conditions
@@ -60,9 +68,9 @@ def evaluate(
 
     Raises `FitError` for a single plan that could give no estimate.
     """
-    assumed = PlanningValues._of(truth)
+    assumed = premises_of(truth)
     plans, names = read_plans(assumed, plan)
-    values = {n: np.concatenate([each.values[n] for each in plans]) for n in assumed._columns}
+    values = {n: np.concatenate([each.values[n] for each in plans]) for n in assumed.columns}
     aim, doubts = read_aim(assumed, values, at, p, confidence, required_life, method, tests, seed)
     with resources.using(device=device, client=client):
         found = evaluate_plans(assumed, plans, aim, doubts)
@@ -70,14 +78,14 @@ def evaluate(
         many = Evaluations(found, names)
         warn(many.warnings)
         return many
-    if found[0]._forecast.reason is not None:
-        raise FitError(" ".join([found[0]._forecast.reason, *found[0].warnings]))
+    if reason := reason_of(found[0]):
+        raise FitError(" ".join([reason, *found[0].warnings]))
     warn(found[0].warnings)
     return found[0]
 
 
 def read_aim(
-    assumed: PlanningValues,
+    assumed: Premises,
     tested: dict[str, np.ndarray],
     at: Conditions,
     p: float,
@@ -88,7 +96,7 @@ def read_aim(
     seed: int | None,
 ) -> tuple[Aim, list[str]]:
     """The aim, and doubts about the units of its temperatures."""
-    if assumed._specification.family.has_threshold:
+    if assumed.specification.family.has_threshold:
         raise DataError(
             "The estimate of a minimum life does not follow large-sample theory, so weibull3 has "
             "no expected precision. Plan with 'weibull', or draw tests with simulate and fit them "
@@ -107,29 +115,29 @@ def read_aim(
     if read_share(confidence, "confidence") <= 0.5:
         raise DataError(f"confidence must be above 0.5, such as 0.95; it is {confidence!r}.")
     ranges = {name: (float(values.min()), float(values.max())) for name, values in tested.items()}
-    use, doubts = one_condition(at, assumed._columns, ranges, "The life in use")
-    doubts = assumed._warnings + doubts
-    for name, column in assumed._columns.items():
+    use, doubts = one_condition(at, assumed.columns, ranges, "The life in use")
+    doubts = [*assumed.warnings, *doubts]
+    for name, column in assumed.columns.items():
         if column.kind != "temperature":
             continue
         if name in tested:
-            doubts += read_conditions({name: tested[name]}, [column], assumed._tested)[1]
-        if name in assumed._known:
-            doubts += read_conditions({name: assumed._known[name]}, [column], ranges)[1]
+            doubts += read_conditions({name: tested[name]}, [column], assumed.tested)[1]
+        if name in assumed.known:
+            doubts += read_conditions({name: assumed.known[name]}, [column], ranges)[1]
     aim = Aim(use, read_share(p, "p"), confidence, required_life, method, tests, read_seed(seed))
     return aim, doubts
 
 
 def evaluate_plans(
-    assumed: PlanningValues, plans: Sequence[Plan], aim: Aim, doubts: Sequence[str]
+    assumed: Premises, plans: Sequence[Plan], aim: Aim, doubts: Sequence[str]
 ) -> list[Evaluation]:
-    design = assumed._about(plans[0].values).design
+    design = assumed.about(plans[0].values).design
     alike: dict[Aliases, list[int]] = {}
     for position, plan in enumerate(plans):
         alike.setdefault(find_aliases(design, plan, aim.at), []).append(position)
     found: dict[int, Evaluation] = {}
     for aliases, positions in alike.items():
-        truth = assumed._about(plans[positions[0]].values, aliases.idle)
+        truth = assumed.about(plans[positions[0]].values, aliases.idle)
         log_life, slope = truth.log_life(aim.p, aim.at)
         if not slope[np.array(truth.model.free)].any():
             raise DataError("The fixed parameters settle this life, so a test has nothing to tell.")

@@ -16,9 +16,9 @@ from jaxalt.plans.evaluation import TESTS, evaluate_plans, read_aim
 from jaxalt.plans.expectation import expect_cells, find_aliases, variance
 from jaxalt.plans.plans import Plan, checked_rule
 from jaxalt.plans.region import Region, read_limits
-from jaxalt.plans.results import Evaluation, Evaluations
+from jaxalt.plans.results import Evaluation, Evaluations, cell_section
 from jaxalt.plans.trials import Aim
-from jaxalt.plans.values import PlanningValues, Truth, read_positive
+from jaxalt.plans.values import PlanningValues, Truth, premises_of, read_positive
 from jaxalt.prediction.bound_options import read_count
 from jaxalt.results.fit import Fit
 from jaxalt.simulation.stated_plans import Rule
@@ -54,7 +54,7 @@ class Optimization(Evaluations):
         return self["compromise"]
 
     @property
-    def warnings(self) -> list[str]:  # type: ignore[override]
+    def warnings(self) -> list[str]:
         found = self._warnings_of(_OFFERED)
         for name in _OFFERED:
             if better := self._better_than(name):
@@ -79,7 +79,7 @@ class Optimization(Evaluations):
         if not own.tests or self._wanted:  # for a wanted precision the plans differ in size
             return None
         noise = 2 / math.sqrt(own.tests)
-        for other, rival in zip(self._names, self._found, strict=True):
+        for other, rival in zip(self, self._found, strict=True):
             if not other.endswith(f" {name}") or not own.simulated_precision > 1:
                 continue
             closer = 1 - math.log(rival.simulated_precision) / math.log(own.simulated_precision)
@@ -91,7 +91,7 @@ class Optimization(Evaluations):
     def _sections(self) -> list[Section]:
         assumed, comparison = super()._sections()
         offered = [*_OFFERED, *filter(None, map(self._better_than, _OFFERED))]
-        plans = [self[name]._cell_section(name.capitalize()) for name in offered]
+        plans = [cell_section(self[name], name.capitalize()) for name in offered]
         notes = [
             f"The compromise keeps {MIDDLE_SHARE:.0%} of the units at a middle level, so that the "
             "data can check the relationship. Narrow plans have harsher low levels."
@@ -129,7 +129,7 @@ def optimize(
     The candidates are simulated as by `evaluate`, whose options these are. Raises `FitError` if
     no plan within the limits can give an estimate.
     """
-    assumed = PlanningValues._of(truth)
+    assumed = premises_of(truth)
     ranges = read_limits(assumed, limits)
     aim, doubts = read_aim(assumed, ranges, at, p, confidence, required_life, method, tests, seed)
     if (units is None) == (precision is None):
@@ -159,8 +159,8 @@ def _search(
 ) -> tuple[dict[str, Plan], float]:
     """The candidates in whole units, and the most failures that one of them expects."""
     assumed, corner = region.assumed, region.values(np.zeros((1, len(region.ends))))
-    aliases = find_aliases(assumed._about(corner).design, _plan_at(region.grid, rule), aim.at)
-    truth = assumed._about(corner, aliases.idle)
+    aliases = find_aliases(assumed.about(corner).design, _plan_at(region.grid, rule), aim.at)
+    truth = assumed.about(corner, aliases.idle)
     if (cells := count_cells(truth)) < 2:
         raise DataError(
             "The effect of stress is fixed, so there are no levels to choose between: test every "

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError, unknown_name
-from jaxalt.plans.values import PlanningValues
+from jaxalt.plans.values import Premises
 from jaxalt.simulation.stated_plans import RULE_NAMES, Rule, read_rule, run_together
 from jaxalt.tables.conditions import read_conditions
-from jaxalt.tables.files.reader import Source, as_frame
+from jaxalt.tables.files.reader import Source, as_frame, from_polars
 from jaxalt.tables.notation.headers import matching_columns, parse_header, same_unit
 from jaxalt.tables.notation.numerals import as_float
 from jaxalt.tables.notation.origin import Origin, shown
@@ -50,7 +50,7 @@ class Plan(NamedTuple):
     def failures(self) -> np.ndarray:
         return np.array([rule.failures for rule in self.rules])
 
-    def table(self, assumed: PlanningValues) -> pd.DataFrame:
+    def table(self, assumed: Premises) -> pd.DataFrame:
         """As `read_plans` takes it."""
         columns = labelled(assumed, self.values) | {"units": self.units.astype(int)}
         for name, stops in zip(RULE_NAMES, (times_of(self.log_stop), self.failures), strict=False):
@@ -62,11 +62,11 @@ class Plan(NamedTuple):
         return pd.DataFrame(columns)
 
 
-def labelled(assumed: PlanningValues, values: Mapping[str, np.ndarray]) -> dict[str, Any]:
+def labelled(assumed: Premises, values: Mapping[str, np.ndarray]) -> dict[str, Any]:
     """With a category's levels in place of their codes."""
     return {
         name: np.array(column.levels, object)[values[name]] if column.levels else values[name]
-        for name, column in assumed._columns.items()
+        for name, column in assumed.columns.items()
     }
 
 
@@ -78,14 +78,13 @@ def times_of(logs: np.ndarray) -> np.ndarray:
         return np.where(np.abs(logs) < 600, np.round(times * up / down) * down / up, times)
 
 
-def read_plans(assumed: PlanningValues, given: Plans) -> tuple[list[Plan], pd.Index | None]:
+def read_plans(assumed: Premises, given: Plans) -> tuple[list[Plan], pd.Index | None]:
     """The plans, and their names unless one plan was given by itself."""
-    for name in assumed._columns:
+    for name in assumed.columns:
         if name in _OWN_COLUMNS + _RESULT_COLUMNS:
             raise DataError(f"A stress cannot be called {name!r}, as a part of a plan is.")
-    if isinstance(given, Mapping) and not _names_plans(given):
-        return _read_table(assumed, _as_table(given, "The plan"), "The plan")
-    if isinstance(given, pd.DataFrame | str | os.PathLike) or hasattr(given, "read"):
+    given = from_polars(given)
+    if _is_table(given) or (isinstance(given, Mapping) and not _names_plans(given)):
         return _read_table(assumed, _as_table(given, "The plan"), "The plan")
     if not isinstance(given, Iterable):
         raise _not_a_plan(given, "The plan")
@@ -102,8 +101,13 @@ def read_plans(assumed: PlanningValues, given: Plans) -> tuple[list[Plan], pd.In
     return plans, pd.Index(names, name="plan", tupleize_cols=False)
 
 
+def _is_table(given: object) -> bool:
+    return isinstance(given, pd.DataFrame | str | os.PathLike) or hasattr(given, "read")
+
+
 def _names_plans(given: Mapping[Any, Any]) -> bool:
-    whole = all(isinstance(v, Mapping | pd.DataFrame | str | os.PathLike) for v in given.values())
+    values = map(from_polars, given.values())
+    whole = all(isinstance(v, Mapping | pd.DataFrame | str | os.PathLike) for v in values)
     return whole and bool(given) and not matching_columns("units", list(given))
 
 
@@ -115,7 +119,7 @@ def _not_a_plan(given: object, place: str) -> DataError:
 
 
 def _as_table(given: Any, place: str) -> pd.DataFrame:
-    if isinstance(given, pd.DataFrame | str | os.PathLike) or hasattr(given, "read"):
+    if _is_table(given := from_polars(given)):
         return as_frame(given)
     if not isinstance(given, Mapping):
         raise _not_a_plan(given, place)
@@ -141,25 +145,25 @@ def _as_table(given: Any, place: str) -> pd.DataFrame:
     return pd.DataFrame({n: v if n in sizes else v * cells for n, v in columns.items()})
 
 
-def _own_columns(assumed: PlanningValues, frame: pd.DataFrame, place: str) -> dict[str, Hashable]:
+def _own_columns(assumed: Premises, frame: pd.DataFrame, place: str) -> dict[str, Hashable]:
     """The header of each. A misspelt stop_time must not pass for a test that never stops."""
     found: dict[str, Hashable] = {}
     for label in frame.columns:
         own = [name for name in _OWN_COLUMNS if matching_columns(name, [label])]
         stress = [
             name
-            for name in assumed._columns
+            for name in assumed.columns
             if matching_columns(name, [label]) or matching_columns(label, [name])
         ]
         if not (own or stress or label in _RESULT_COLUMNS):
-            choices = [*assumed._columns, *_OWN_COLUMNS]
+            choices = [*assumed.columns, *_OWN_COLUMNS]
             raise DataError(f"{place}: {unknown_name('part of a plan called', label, choices)}")
         if not own or stress:
             continue
         if own[0] in found:
             raise DataError(f"{place} gives {own[0]} twice. Keep one column.")
         found[own[0]] = label
-        ours, theirs = assumed._time_unit, parse_header(label).time_unit
+        ours, theirs = assumed.time_unit, parse_header(label).time_unit
         if own[0] in RULE_NAMES and ours and theirs and not same_unit(ours, theirs):
             raise DataError(f"{place}: {label!r} is in {theirs}, but the fit's times in {ours}.")
     if "units" not in found:
@@ -168,13 +172,13 @@ def _own_columns(assumed: PlanningValues, frame: pd.DataFrame, place: str) -> di
 
 
 def _read_table(
-    assumed: PlanningValues, frame: pd.DataFrame, place: str
+    assumed: Premises, frame: pd.DataFrame, place: str
 ) -> tuple[list[Plan], pd.Index | None]:
     own, origin = _own_columns(assumed, frame, place), Origin(frame)
     if not len(frame):
         raise DataError(f"{place} has no cells.")
     try:
-        values = read_conditions(frame, list(assumed._columns.values()), {})[0]
+        values = read_conditions(frame, list(assumed.columns.values()), {})[0]
     except DataError as error:
         raise DataError(f"{place}: {str(error).replace(', with at= (--use)', '')}") from None
     given = {name: frame[label].tolist() for name, label in own.items()}

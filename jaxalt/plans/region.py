@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.models.records import Stress
-from jaxalt.plans.values import PlanningValues, Truth
+from jaxalt.plans.values import Premises, Truth
 from jaxalt.study.design import Values
 from jaxalt.tables.conditions import read_conditions
 
@@ -18,7 +18,7 @@ _NODES = (1 + np.cos(np.linspace(0, np.pi, 9))) / 2  # Chebyshev's
 _AT_LIMIT = 1e-4
 
 
-def read_limits(assumed: PlanningValues, given: Any) -> dict[str, np.ndarray]:
+def read_limits(assumed: Premises, given: Any) -> dict[str, np.ndarray]:
     """One or two values for each stress that is to be varied."""
     if not isinstance(given, Mapping) or not 1 <= len(given) <= 2:
         raise DataError(
@@ -27,14 +27,14 @@ def read_limits(assumed: PlanningValues, given: Any) -> dict[str, np.ndarray]:
         )
     found = {}
     for name, ends in given.items():
-        if name not in assumed._columns:
-            raise DataError(f"In limits: {unknown_name('stress', name, assumed._columns)}")
-        if assumed._columns[name].kind == "category":
+        if name not in assumed.columns:
+            raise DataError(f"In limits: {unknown_name('stress', name, assumed.columns)}")
+        if assumed.columns[name].kind == "category":
             raise DataError(
                 f"The category {name!r} has no range to search. Leave it at its use level, or "
                 "write plans with its levels and compare them with evaluate."
             )
-        found[name] = read_conditions({name: ends}, [assumed._columns[name]], {})[0][name]
+        found[name] = read_conditions({name: ends}, [assumed.columns[name]], {})[0][name]
         if len(found[name]) > 2:
             raise DataError(f"The limits of {name!r} are two values, not {len(found[name])}.")
     return found
@@ -44,19 +44,19 @@ def read_limits(assumed: PlanningValues, given: Any) -> dict[str, np.ndarray]:
 class Region:
     """Positions are even on the scale that straightens each relationship."""
 
-    assumed: PlanningValues
+    assumed: Premises
     ends: dict[str, np.ndarray]  # the values at the positions 0 and 1
     at: Values  # the other stresses stay at their use values
 
     @classmethod
-    def within(cls, assumed: PlanningValues, limits: dict[str, np.ndarray], at: Values) -> "Region":
+    def within(cls, assumed: Premises, limits: dict[str, np.ndarray], at: Values) -> "Region":
         ends = {name: np.append(values, at[name])[:2] for name, values in limits.items()}
         for name, (one, other) in ends.items():
             if one == other:
                 raise DataError(f"The limits leave {name!r} only the value {one:g}. Widen them.")
         corners = np.array(list(itertools.product((0, 1), repeat=len(ends))))
         values = cls(assumed, ends, at).values(corners)
-        harshest = corners[assumed._about(values).location(values, len(corners)).argmin()]
+        harshest = corners[assumed.about(values).location(values, len(corners)).argmin()]
         turned = zip(ends.items(), harshest, strict=True)
         return cls(assumed, {name: np.roll(pair, turn) for (name, pair), turn in turned}, at)
 
@@ -69,7 +69,7 @@ class Region:
 
     def _levels(self, name: str, position: np.ndarray) -> np.ndarray:
         """By bisection, since a relationship need not know its inverse."""
-        ends, design = self.ends[name], self.assumed._about(self.at).design
+        ends, design = self.ends[name], self.assumed.about(self.at).design
         effects = design.specification.effects + design.specification.sigma_effects
         effect = next(effect for effect in effects if effect.stress == name)
         first, last = design.transform(effect, {name: ends})

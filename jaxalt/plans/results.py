@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from jaxalt.errors import DataError, FitError
 from jaxalt.plans.plans import CELL_FIGURES, PLAN_FIGURES, Plan, labelled, times_of
 from jaxalt.plans.trials import Aim, Simulated
-from jaxalt.plans.values import PlanningValues, read_positive
+from jaxalt.plans.values import Premises, read_positive
 from jaxalt.results.summary import METHOD_TITLES, name_life
 from jaxalt.tables.notation.origin import shown
 from jaxalt.text import Readable, Section, figure
@@ -39,6 +39,15 @@ class Forecast(NamedTuple):
     reason: str | None  # why there could be no estimate
 
 
+class Exported(NamedTuple):
+    """A result as the command prints and writes it."""
+
+    sections: list[Section]
+    record: dict[str, Any]
+    warnings: list[str]
+    table: pd.DataFrame
+
+
 class Evaluation(Readable):
     """How well one plan would estimate the life in use.
 
@@ -53,7 +62,7 @@ class Evaluation(Readable):
 
     def __init__(
         self,
-        assumed: PlanningValues,
+        assumed: Premises,
         plan: Plan,
         aim: Aim,
         forecast: Forecast,
@@ -108,7 +117,7 @@ class Evaluation(Readable):
         return max(math.ceil(units * (1 - 1e-12)), len(self._plan.units))
 
     @property
-    def warnings(self) -> list[str]:  # type: ignore[override]
+    def warnings(self) -> list[str]:
         """What to know before relying on this plan."""
         found, required = [*self._doubts, *self._plan.warnings], self._aim.required_life
         acceleration = self._forecast.log_acceleration
@@ -132,33 +141,13 @@ class Evaluation(Readable):
             "simulated precision leaves those out. Plan for more failures at the milder levels."
         ]
 
-    def _totals(self) -> dict[str, float]:
+    def _totals(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _TOTALS}
-
-    def _record(self) -> dict[str, Any]:
-        """What all the plans of one call share."""
-        at = {name: value[0] for name, value in labelled(self._assumed, self._aim.at).items()}
-        family, values = self._assumed._specification.family, self._assumed._parameters
-        truth = {"distribution": family.name, "parameters": values}
-        return truth | self._aim._asdict() | {"at": at, "life": self.life}
 
     def _subject(self) -> str:
         at = labelled(self._assumed, self._aim.at)
         where = ", ".join(f"{name} = {figure(values[0], 10)}" for name, values in at.items())
         return name_life(self._aim.p) + f" at {where}" * bool(where)
-
-    def _cell_section(self, title: str) -> Section:
-        cells = self.cells
-        if (cells["duration"] == cells.get("stop_time")).all():
-            cells = cells.drop(columns="duration")
-        cells = cells.fillna({"inspections": "-"})
-        for name in set(CELL_FIGURES) - {"duration"}:
-            cells[name] = [float(f"{value:.3g}") for value in cells[name]]
-        cells = cells.rename(columns=_SHORT_HEADERS)
-        idle = ", ".join(self._forecast.idle)
-        note = f"Left out of the analysis, as the plan gets to use without it: {idle}."
-        counts = f"{self.units:,} units, {figure(self.expected_failures, 3)} expected to fail"
-        return Section(f"{title}: {counts}", (), cells, [note] * bool(idle))
 
     def _demonstration(self) -> str:
         aim = self._aim
@@ -178,8 +167,8 @@ class Evaluation(Readable):
             f"{figure(self.std_error, 3)})."
         ]
         sections = [
-            self._assumed._section(),
-            self._cell_section("Plan"),
+            self._assumed.section(),
+            cell_section(self, "Plan"),
             Section(f"Precision of the {self._subject()}, which is {figure(self.life)}", sentences),
         ]
         if not self.tests:
@@ -223,7 +212,7 @@ class Evaluations(Readable):
         return found
 
     @property
-    def warnings(self) -> list[str]:  # type: ignore[override]
+    def warnings(self) -> list[str]:
         """What to know before relying on these plans."""
         return self._warnings_of(self._names)
 
@@ -264,7 +253,63 @@ class Evaluations(Readable):
         return Section(title, (), table.round(3).reset_index(), notes)
 
     def _sections(self) -> list[Section]:
-        return [self._found[0]._assumed._section(), self._comparison()]
+        return [self._found[0]._assumed.section(), self._comparison()]
+
+
+def aim_of(evaluation: Evaluation) -> Aim:
+    return evaluation._aim
+
+
+def reason_of(evaluation: Evaluation) -> str | None:
+    """Why the plan could give no estimate."""
+    return evaluation._forecast.reason
+
+
+def cell_section(evaluation: Evaluation, title: str) -> Section:
+    cells = evaluation.cells
+    if (cells["duration"] == cells.get("stop_time")).all():
+        cells = cells.drop(columns="duration")
+    cells = cells.fillna({"inspections": "-"})
+    for name in set(CELL_FIGURES) - {"duration"}:
+        cells[name] = [float(f"{value:.3g}") for value in cells[name]]
+    cells = cells.rename(columns=_SHORT_HEADERS)
+    idle = ", ".join(evaluation._forecast.idle)
+    note = f"Left out of the analysis, as the plan gets to use without it: {idle}."
+    counts = (
+        f"{evaluation.units:,} units, {figure(evaluation.expected_failures, 3)} expected to fail"
+    )
+    return Section(f"{title}: {counts}", (), cells, [note] * bool(idle))
+
+
+def export(found: Evaluation | Evaluations, precision: float | None = None) -> Exported:
+    """The table has a row for each cell, and can be read as plans again."""
+    single = isinstance(found, Evaluation)
+    named = (
+        [(None, found)]
+        if isinstance(found, Evaluation)
+        else [*zip(found, found._found, strict=True)]
+    )
+    sections, records, tables = found._sections(), [], []
+    for name, each in named:
+        record, cells = each._totals(), each.cells
+        tables.append(cells.assign(**{figure: record[figure] for figure in PLAN_FIGURES}))
+        if not single:
+            tables[-1].insert(0, "plan", name)
+            record = {"plan": name} | record | {"reason": reason_of(each)}
+        if precision is not None:
+            record["units_for_precision"] = None if reason_of(each) else each.units_for(precision)
+        records.append(record | {"cells": cells.to_dict("records")})
+    if precision is not None:
+        needed = pd.DataFrame(records, dtype=object).filter(["plan", "units_for_precision"])
+        title = f"Units for a large-sample precision of {precision:g}, in the same shares"
+        sections.append(Section(title, (), needed.rename(columns={"units_for_precision": "units"})))
+    first = named[0][1]
+    assumed, aim = first._assumed, first._aim
+    at = {name: value[0] for name, value in labelled(assumed, aim.at).items()}
+    record = {"distribution": assumed.specification.family.name, "parameters": assumed.parameters}
+    record |= aim._asdict() | {"at": at, "life": first.life}
+    record |= records[0] if single else {"plans": records}
+    return Exported(sections, record, found.warnings, pd.concat(tables, ignore_index=True))
 
 
 def _exp(logs: Any) -> Any:

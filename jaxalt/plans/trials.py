@@ -16,7 +16,7 @@ from jaxalt.estimation.blocks import cells_of, pick
 from jaxalt.kernels.plans.trials import Conclusion, conclude, draw_outcomes
 from jaxalt.models.records import BEFORE, FAILURE, SURVIVOR, Rows
 from jaxalt.plans.plans import OnePlan, Plan, labelled, read_plans, times_of
-from jaxalt.plans.values import PlanningValues, Truth
+from jaxalt.plans.values import PlanningValues, Premises, Truth, premises_of
 from jaxalt.prediction.bound_options import read_count, read_seed
 from jaxalt.results.fit import Fit
 from jaxalt.simulation.inferred_plans import Schedule
@@ -127,11 +127,11 @@ def simulate(
     The column `test` numbers the runs, for `fit_many(..., by="test")`. Under the same seed they
     are the runs that `evaluate` refits.
     """
-    assumed, tests, seed = PlanningValues._of(truth), read_count(tests, "tests"), read_seed(seed)
+    assumed, tests, seed = premises_of(truth), read_count(tests, "tests"), read_seed(seed)
     cells, *others = read_plans(assumed, plan)[0]
     if others:
         raise DataError(f"simulate takes one plan, but {len(others) + 1} were given.")
-    about = assumed._about(cells.values)
+    about = assumed.about(cells.values)
     with resources.using(device=device, client=client):
         (stack,) = stack_blueprints([_blueprint(about, cells)])
         limits.check_shape(tests * stack.cost, 1, f"the data of {tests:,} tests")
@@ -145,11 +145,11 @@ def simulate(
             shared=(about.vector,),
             work="Simulating",
         )
-    warn((*assumed._warnings, *cells.warnings))
+    warn((*assumed.warnings, *cells.warnings))
     return _as_table(assumed, cells, pick(drawn, 0), stack.source[0])
 
 
-def _as_table(assumed: PlanningValues, plan: Plan, drawn: Rows, source: np.ndarray) -> pd.DataFrame:
+def _as_table(assumed: Premises, plan: Plan, drawn: Rows, source: np.ndarray) -> pd.DataFrame:
     """Like units share a row."""
     live = drawn.weight > 0
     test, row = np.nonzero(live)
@@ -165,11 +165,11 @@ def _as_table(assumed: PlanningValues, plan: Plan, drawn: Rows, source: np.ndarr
     outcome["count"] = np.bincount(code, drawn.weight[live]).astype(int)
 
     columns = {"test": test[first]}
-    unstated = {column.name for column in assumed._specification.columns() if column.unit is None}
+    unstated = {column.name for column in assumed.specification.columns() if column.unit is None}
     for name, values in labelled(assumed, plan.values).items():
         if name in outcome or name == "test":
             raise DataError(f"A stress cannot be called {name!r}, as a simulated column is.")
-        column = assumed._columns[name]
+        column = assumed.columns[name]
         if column.kind == "temperature" and name in unstated and not parse_header(name).temperature:
             name = f"{name} ({SYMBOLS[str(column.unit)]})"  # as the fit's own header said
         columns[name] = values[source[row[first]]]

@@ -59,6 +59,58 @@ class Truth(NamedTuple):
         return float(value[0]), slope[0]
 
 
+class Premises(NamedTuple):
+    """The plain record behind planning values, or behind a fit that stands for them."""
+
+    specification: Specification
+    columns: dict[str, StressColumn]
+    parameters: dict[str, float]
+    warnings: tuple[str, ...] = ()
+    known: Values = {}  # the condition of the known life
+    time_unit: str | None = None  # this and `tested` come from a fit's data
+    tested: Mapping[str, tuple[float, float]] = {}
+
+    def about(self, condition: Values, known: Sequence[str] = ()) -> Truth:
+        """Measured from the first of these conditions. The `known` terms are not estimated."""
+        first = {name: np.asarray(values)[:1] for name, values in condition.items()}
+        specification, values = self.specification, self.parameters
+        fixed = tuple((name, values[name]) for name in known if not name.startswith("log_sigma["))
+        specification = replace(specification, fixed=specification.fixed + fixed)
+        design = Design(specification, self.columns, {name: v[0] for name, v in first.items()})
+        model, reported, at = design.model, design.reported, design.model.sigma_position
+
+        # One reported parameter for each place in the vector. A fixed term has no place.
+        logs = [
+            math.log(values[name]) if logged else values[name]
+            for name, logged in zip(reported.names, reported.logged, strict=True)
+        ]
+        rows = np.array(reported.weights.any(1))
+        if model.family.inverse_sigma_is_shape and "shape" in reported.names:
+            rows[reported.names.index("shape")] = False
+        places, vector = reported.weights.any(0), np.zeros(model.size)
+        vector[places] = np.linalg.solve(reported.weights[rows][:, places], np.array(logs)[rows])
+
+        origin = pick(design.origin(first, 1), 0)
+        vector[0] += vector[1:at] @ origin.terms[:, 0]
+        if model.sigma_terms:
+            vector[at] += vector[at + 1 :] @ origin.sigma_terms[:, 0]
+            names = [f"log_sigma[{term.name}]" for term in design.sigma_terms]
+            held = [at + 1 + k for k, name in enumerate(names) if name in known]
+            model = replace(model, held=(*model.held, *held))
+        return Truth(design, model, origin, vector)
+
+    def section(self) -> Section:
+        specification = self.specification
+        effects = dict.fromkeys(specification.effects + specification.sigma_effects)
+        model = [specification.family.title, *(f"{e.stress}: {e.text}" for e in effects)]
+        values = [f"{name} = {figure(value)}" for name, value in self.parameters.items()]
+        sentences = ["; ".join(model), ", ".join(values)]
+        if specification.fixed:
+            names = ", ".join(name for name, _ in specification.fixed)
+            sentences.append(f"Taken as known in the analysis too: {names}")
+        return Section("Planning values", sentences)
+
+
 class PlanningValues:
     """A model and a guess at its parameters, for planning a test when there is no earlier fit.
 
@@ -82,12 +134,9 @@ class PlanningValues:
         sigma: Stresses = None,
         fixed: Mapping[str, float] | None = None,
     ) -> None:
-        self._specification = specify(stresses, distribution, interactions, sigma, fixed)
-        given = _read_parameters(parameters, dict(self._specification.fixed))
-        self._columns, self._warnings = _complete_columns(self._specification, given)
-        self._time_unit: str | None = None
-        self._tested: dict[str, tuple[float, float]] = {}
-        self._known: dict[str, np.ndarray] = {}
+        specification = specify(stresses, distribution, interactions, sigma, fixed)
+        given = _read_parameters(parameters, dict(specification.fixed))
+        columns, warnings = complete_columns(specification, given)
         anchored = life is not None or p is not None or at is not None
         if anchored and "intercept" in given:
             raise DataError("Give either the intercept or a known life, not both.")
@@ -96,82 +145,42 @@ class PlanningValues:
                 "A known life needs both life= and p= (--known-life, --known-percent): life=1000, "
                 "p=0.1 says that 10% fail by time 1000."
             )
-        anywhere = {name: _ordinary(column) for name, column in self._columns.items()}
-        design = Design(self._specification, self._columns, anywhere)
-        self._parameters = _complete(design, given | ({"intercept": 0.0} if anchored else {}))
+        anywhere = {name: _ordinary(column) for name, column in columns.items()}
+        design = Design(specification, columns, anywhere)
+        values = _complete(design, given | ({"intercept": 0.0} if anchored else {}))
+        known = one_condition(at, columns, {}, "The known life")[0] if anchored else {}
+        self._premises = Premises(specification, columns, values, tuple(warnings), known)
         if anchored:
-            self._known = one_condition(at, self._columns, {}, "The known life")[0]
-            log_life = self._about(self._known).log_life(read_share(p, "p"), self._known)[0]
-            self._parameters["intercept"] = math.log(read_positive(life, "life")) - log_life
-
-    @classmethod
-    def _of(cls, truth: "Fit | PlanningValues") -> "PlanningValues":
-        if isinstance(truth, PlanningValues):
-            return truth
-        if not isinstance(truth, Fit):
-            raise DataError(
-                "Planning starts from one Fit, or from jaxalt.planning.PlanningValues(...), not "
-                f"from a {type(truth).__name__}."
-            )
-        made, study = cls.__new__(cls), study_of(truth)
-        require_plain(study.specification, "Planning a test")
-        estimates = reported_values(solved_of(truth).blocks[0], slice(None))[0][0].tolist()
-        made._parameters = dict(zip(study.design.reported.names, estimates, strict=True))
-        made._specification, made._columns = study.specification, study.columns
-        made._time_unit, made._tested = study.table.time_unit, study.tested
-        made._known, made._warnings = {}, []
-        if made._parameters.get("threshold_ratio") == 0:  # its data showed no minimum life
-            made._specification = replace(study.specification, family=FAMILIES["weibull"])
-            del made._parameters["threshold_ratio"]
-        return made
+            log_life = self._premises.about(known).log_life(read_share(p, "p"), known)[0]
+            values["intercept"] = math.log(read_positive(life, "life")) - log_life
 
     @property
     def parameters(self) -> pd.Series:
         """All of them, the intercept too, under the names of `fit.parameters`."""
-        return pd.Series(self._parameters, name="value").rename_axis("parameter")
-
-    def _about(self, condition: Values, known: Sequence[str] = ()) -> Truth:
-        """Measured from the first of these conditions. The `known` terms are not estimated."""
-        first = {name: np.asarray(values)[:1] for name, values in condition.items()}
-        specification, values = self._specification, self._parameters
-        fixed = tuple((name, values[name]) for name in known if not name.startswith("log_sigma["))
-        specification = replace(specification, fixed=specification.fixed + fixed)
-        design = Design(specification, self._columns, {name: v[0] for name, v in first.items()})
-        model, reported, at = design.model, design.reported, design.model.sigma_position
-
-        # One reported parameter for each place in the vector. A fixed term has no place.
-        logs = [
-            math.log(values[name]) if logged else values[name]
-            for name, logged in zip(reported.names, reported.logged, strict=True)
-        ]
-        rows = np.array(reported.weights.any(1))
-        if model.family.inverse_sigma_is_shape and "shape" in reported.names:
-            rows[reported.names.index("shape")] = False
-        places, vector = reported.weights.any(0), np.zeros(model.size)
-        vector[places] = np.linalg.solve(reported.weights[rows][:, places], np.array(logs)[rows])
-
-        origin = pick(design.origin(first, 1), 0)
-        vector[0] += vector[1:at] @ origin.terms[:, 0]
-        if model.sigma_terms:
-            vector[at] += vector[at + 1 :] @ origin.sigma_terms[:, 0]
-            names = [f"log_sigma[{term.name}]" for term in design.sigma_terms]
-            held = [at + 1 + k for k, name in enumerate(names) if name in known]
-            model = replace(model, held=(*model.held, *held))
-        return Truth(design, model, origin, vector)
-
-    def _section(self) -> Section:
-        specification = self._specification
-        effects = dict.fromkeys(specification.effects + specification.sigma_effects)
-        model = [specification.family.title, *(f"{e.stress}: {e.text}" for e in effects)]
-        values = [f"{name} = {figure(value)}" for name, value in self._parameters.items()]
-        sentences = ["; ".join(model), ", ".join(values)]
-        if specification.fixed:
-            names = ", ".join(name for name, _ in specification.fixed)
-            sentences.append(f"Taken as known in the analysis too: {names}")
-        return Section("Planning values", sentences)
+        return pd.Series(self._premises.parameters, name="value").rename_axis("parameter")
 
     def __repr__(self) -> str:
-        return as_text([self._section()])
+        return as_text([self._premises.section()])
+
+
+def premises_of(truth: Fit | PlanningValues) -> Premises:
+    if isinstance(truth, PlanningValues):
+        return truth._premises
+    if not isinstance(truth, Fit):
+        raise DataError(
+            "Planning starts from one Fit, or from jaxalt.planning.PlanningValues(...), not "
+            f"from a {type(truth).__name__}."
+        )
+    study, specification = study_of(truth), study_of(truth).specification
+    require_plain(specification, "Planning a test")
+    estimates = reported_values(solved_of(truth).blocks[0], slice(None))[0][0].tolist()
+    values = dict(zip(study.design.reported.names, estimates, strict=True))
+    if values.get("threshold_ratio") == 0:  # its data showed no minimum life
+        specification = replace(specification, family=FAMILIES["weibull"])
+        del values["threshold_ratio"]
+    return Premises(
+        specification, study.columns, values, (), {}, study.table.time_unit, study.tested
+    )
 
 
 def read_positive(value: Any, name: str, above: float = 0.0) -> float:
@@ -252,7 +261,7 @@ def _ordinary(column: StressColumn) -> Any:
     return np.array({"temperature": 320.0, "number": 50.0, "category": 0}[column.kind])
 
 
-def _complete_columns(
+def complete_columns(
     specification: Specification, parameters: Mapping[str, float]
 ) -> tuple[dict[str, StressColumn], list[str]]:
     """Units come from the names, as from a table's headers, and levels from the parameters."""
