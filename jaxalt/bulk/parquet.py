@@ -1,38 +1,49 @@
 """Fitting a Parquet data set part by part, in a way that can be interrupted and taken up again."""
 
-import hashlib
-import json
 import os
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import pandas as pd
+import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxalt.bulk import folders
+from jaxalt.bulk.parts import PartReader, part_reader
 from jaxalt.engine import resources
 from jaxalt.engine.cluster import run_tasks
 from jaxalt.errors import DataError, warn
 from jaxalt.estimation.estimates import solve_groups
 from jaxalt.models.families import Distribution
 from jaxalt.prediction.bound_options import BoundOptions, read_count, read_request
-from jaxalt.results.fit import Fit
+from jaxalt.results.fit import result_of
 from jaxalt.results.fits import Fits
 from jaxalt.results.overview import overview
-from jaxalt.study.options import FitOptions, check_options, split_options
+from jaxalt.study.options import FitOptions, check_options, read_study
 from jaxalt.study.specification import Specification, Stresses, specify
-from jaxalt.study.study import Data, prepare
+from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
-from jaxalt.tables.files.datasets import Dataset, Part, Piece, Survey, read_part
-from jaxalt.tables.files.reader import as_frame
-from jaxalt.tables.output import write_whole
+from jaxalt.tables.files.parquet.datasets import Dataset, File, bundles
+from jaxalt.tables.files.parquet.parts import MOST_READS, Part, Scratch, set_aside
+from jaxalt.tables.files.parquet.survey import Request, Survey, merged, scan, survey_of
+from jaxalt.tables.files.reader import as_frame, from_polars
+from jaxalt.tables.notation.headers import matching_columns
 
-_JOB, _DONE = "_job.json", "_SUCCESS"  # readers of Parquet pass over names that start with _
-_NOTES = b"jaxalt"
 _MOST_WARNINGS = 20
+_MODEL_OPTIONS = ("interactions", "sigma", "fixed", "threshold")
+_OPTIONS_OF_VERSION_1 = (
+    *_MODEL_OPTIONS,
+    "time",
+    "failed",
+    "censored",
+    "count",
+    "entry",
+    "profiles",
+)
 
 
 class Finished(NamedTuple):
@@ -52,12 +63,9 @@ class Finished(NamedTuple):
         )
 
 
-@dataclass(frozen=True)
-class _Job:
-    specification: Specification
-    by: Any
-    roles: dict[str, Any]
-    profiles: pd.DataFrame | None
+class _Job(NamedTuple):
+    digest: str
+    reader: PartReader
     questions: tuple  # what `overview` takes after the fits
 
 
@@ -83,113 +91,142 @@ def fit_parquet(
     The options are those of `fit` and of a prediction. The same call again finishes a run that was
     interrupted. With a Dask `client`, the workers must see both folders.
     """
-    bounds: Any = {k: options.pop(k) for k in BoundOptions.__annotations__ if k in options}
+    bounds: Any = {
+        k: from_polars(options.pop(k)) for k in BoundOptions.__annotations__ if k in options
+    }
     check_options(options, FitOptions)
     read_request(bounds)
-    model, roles, profiles = split_options(options)  # type: ignore[arg-type]
-    frames = [None if each is None else as_frame(each) for each in (profiles, mission)]
-    specification = specify(stresses, distribution, **model)
-    job = _Job(specification, by, roles, frames[0], (at, p, t, frames[1], bounds))
-
-    dataset, folder = Dataset(source), Path(os.path.expanduser(output)).resolve()
-    described = [stresses, specification.family.name, by, options, frames, at, p, t, bounds]
-    _claim(folder, dataset, [*described, read_count(rows_per_part, "rows_per_part")])
-    categories = [
-        column.name
-        for column in specification.columns()
-        if column.kind == "category" and (frames[0] is None or column.name not in frames[0])
-    ]
-    survey = dataset.survey(by if isinstance(by, list | tuple) else [by], categories, rows_per_part)
-    paths = [folder / f"part-{number:06}.parquet" for number in range(len(survey.parts))]
-    waiting = [number for number, path in enumerate(paths) if _notes(path) is None]
-
-    def task(number: int) -> Any:
-        part = survey.parts[number]
-        pieces = [dataset.pieces[piece] for piece in part.pieces]
-        brief = survey._replace(parts=[])
-        return number, partial(_fit_part, job, brief, dataset.schema, part, pieces, paths[number])
-
-    with resources.using(device=device, client=client):
-        progress, done = resources.current().progress, len(paths) - len(waiting)
-        for count, _ in enumerate(run_tasks(map(task, waiting)), start=done + 1):
-            if progress:
-                progress("Fitting parts", count, len(paths))
-
-    statuses: Counter[str] = Counter()
-    warnings: dict[str, None] = {}
-    for path in paths:
-        if (notes := _notes(path)) is None:
-            raise DataError(f"{str(path)!r} is not here. The workers must share the output folder.")
-        statuses.update(notes["statuses"])
-        warnings |= dict.fromkeys(notes["warnings"][: _MOST_WARNINGS - len(warnings)])
-    write_whole(folder / _DONE, "")
-    warn(list(warnings))
-    return Finished(str(folder), len(paths), done, dict(statuses.most_common()), list(warnings))
-
-
-def _claim(folder: Path, dataset: Dataset, description: list) -> None:
-    """Take a new folder, or one that holds the same job: results of two must never be mixed."""
-
-    def spelt(value: Any) -> Any:
-        if isinstance(value, pd.DataFrame | pd.Series):
-            return value.to_csv()
-        return value.tolist() if hasattr(value, "tolist") else str(value)
-
-    source = Path(dataset.path)
-    if folder.is_relative_to(source) or source.is_relative_to(folder):
-        raise DataError(f"The output {str(folder)!r} and the input overlap. Choose another folder.")
-    text = json.dumps([description, dataset.files], default=spelt, sort_keys=True)
-    content = json.dumps({"version": 1, "job": hashlib.sha256(text.encode()).hexdigest()})
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if (folder / _JOB).exists():
-            if (folder / _JOB).read_text(errors="replace") != content:
-                raise DataError(
-                    f"{str(folder)!r} holds the results of other data or other options. Choose "
-                    "another folder, or empty that one."
-                )
-        elif any(not path.name.startswith(".") for path in folder.iterdir()):
-            raise DataError(f"The output folder {str(folder)!r} is not empty. Choose a new one.")
-        else:
-            write_whole(folder / _JOB, content)
-    except OSError as error:
-        raise DataError(f"{str(folder)!r} cannot be the output folder: {error.strerror}.") from None
-
-
-def _notes(path: Path) -> dict[str, Any] | None:
-    """What a finished part says of itself; None if it is missing or damaged."""
-    from pyarrow import ArrowException, parquet
-
-    try:
-        return json.loads(parquet.read_schema(path).metadata[_NOTES])
-    except (OSError, ArrowException, KeyError, TypeError, ValueError):
-        return None
-
-
-def _fit_part(
-    job: _Job, survey: Survey, schema: Any, part: Part, pieces: list[Piece], path: Path
-) -> None:
-    import pyarrow
-    from pyarrow import parquet
-
-    frame = read_part(pieces, schema, survey.key, part)
-    study = prepare(
-        frame,
-        job.specification,
-        profiles=job.profiles,
-        by=job.by,
-        levels=survey.levels,
-        **job.roles,
+    read_count(rows_per_part, "rows_per_part")
+    plain = specify(
+        stresses, distribution, **{k: options[k] for k in _MODEL_OPTIONS if k in options}
     )
-    del frame
-    fits = Fits(solve_groups(study), Fit)
+    at, frames = from_polars(at), [options.get("profiles"), mission]
+    frames = [None if each is None else as_frame(each) for each in frames]
+    settings: Any = {k: v for k, v in (options | {"profiles": frames[0]}).items() if v is not None}
+    read = partial(
+        read_study, stresses=stresses, distribution=distribution, options=settings, by=by
+    )
+    dataset = Dataset(source)
+    request = _request(dataset, plain, by, rows_per_part)
+
+    def digest(law: Any, options: dict[str, Any]) -> str:
+        job = [stresses, law, by, options, frames, at, p, t, bounds, rows_per_part]
+        return folders.digest([job, dataset.stamps])
+
+    first = {k: v for k, v in options.items() if k in _OPTIONS_OF_VERSION_1 or v is not None}
+    law = distribution if isinstance(distribution, Distribution) else plain.family.name
+    digests = {1: digest(plain.family.name, first), 2: digest(law, settings)}
+    folder = folders.Folder(output, dataset.path, digests)
+    try:
+        with resources.using(device=device, client=client):
+            survey = _survey(dataset, request)
+            reader = part_reader(read, dataset, request.keys, survey)
+            job = _Job(folder.job, reader, (at, p, t, frames[1], bounds))
+            notes, resumed = _fit_parts(job, dataset, request, survey, folder)
+    except ConnectionError as error:
+        raise ConnectionError(
+            f"{error} To resume, run the same job again with a live scheduler, or with none: the "
+            f"parts that are finished are kept in {str(folder.path)!r}."
+        ) from None
+    statuses: Counter[str] = Counter()
+    for each in notes:
+        statuses.update(each["statuses"])
+    warnings = list(dict.fromkeys(w for each in notes for w in each["warnings"]))[:_MOST_WARNINGS]
+    warn(warnings)
+    return Finished(str(folder.path), len(notes), resumed, dict(statuses.most_common()), warnings)
+
+
+def _request(dataset: Dataset, model: Specification, by: Any, rows_a_part: int) -> Request:
+    names = dataset.schema.names
+    keys = [dataset.column(name) for name in (by if isinstance(by, list | tuple) else [by])]
+    if not 0 < len(keys) == len(set(keys)):
+        raise DataError("by= needs one column, or a list of different ones.")
+    wanted = [column.name for column in model.columns() if column.kind == "category"]
+    categories = [names[i] for name in wanted for i in matching_columns(name, names)]
+    return Request(dataset.schema, keys, categories, dataset.rows, rows_a_part)
+
+
+def _run(work: str, tasks: Iterable[tuple[Any, Callable]], count: int, done: int = 0) -> Iterator:
+    progress = resources.current().progress
+    for number, finished in enumerate(run_tasks(iter(tasks)), start=done + 1):
+        if progress:
+            progress(work, number, count)
+        yield finished
+
+
+def _survey(dataset: Dataset, request: Request) -> Survey:
+    if dataset.rows <= request.rows_a_part and not dataset.lacking:
+        return Survey(request.keys[0], [], {p.start: range(1) for p in dataset.pieces}, None)
+    tasks = [
+        (None, partial(scan, b, request)) for b in bundles(dataset.pieces, request.rows_a_part)
+    ]
+    return survey_of(merged(found for _, found in _run("Scanning", tasks, len(tasks))))
+
+
+def _fit_parts(
+    job: _Job, dataset: Dataset, request: Request, survey: Survey, folder: folders.Folder
+) -> tuple[list[dict[str, Any]], int]:
+    """What each part says of itself, and how many were finished before."""
+    count = len(survey.cuts) + 1
+    notes: list[Any] = [folders.read_notes(folder.part(n), job.digest) for n in range(count)]
+    waiting = [number for number in range(count) if notes[number] is None]
+    with folder.claimed() as scratch:
+        if waiting:
+            folder.reopen()
+        parts, shared = _lay_out(dataset, request, survey, waiting, scratch)
+
+        def task(number: int) -> tuple[int, Callable]:
+            files = [*shared, *(piece.file for piece in parts[number].pieces)]
+            return number, partial(_fit_part, job, parts[number], files, folder.part(number))
+
+        for number, _ in _run("Fitting parts", map(task, waiting), count, count - len(waiting)):
+            notes[number] = folders.read_notes(folder.part(number), job.digest)
+            if notes[number] is None:
+                raise DataError(
+                    f"{str(folder.part(number))!r} is not here. The workers must share the output "
+                    "folder."
+                )
+        folder.finish(count)
+    return notes, count - len(waiting)
+
+
+def _lay_out(
+    dataset: Dataset, request: Request, survey: Survey, waiting: list[int], scratch: Path
+) -> tuple[dict[int, Part], list[File]]:
+    """Where the waiting parts have their rows, and the files whose rows were set aside."""
+    ends = list(pairwise([None, *survey.cuts, None]))
+    parts = {number: Part(survey.key, *ends[number], [], []) for number in waiting}
+    scattered = []
+    for piece in dataset.pieces:
+        span = survey.parts_of[piece.start]
+        readers = waiting[bisect_left(waiting, span.start) : bisect_left(waiting, span.stop)]
+        if len(readers) > MOST_READS:
+            scattered.append(piece)
+        else:
+            for number in readers:
+                parts[number].pieces.append(piece)
+    if scattered:
+        scratch.mkdir()
+        tasks = [
+            (number, partial(set_aside, pieces, request, survey.key, survey.cuts, scratch))
+            for number, pieces in enumerate(bundles(scattered, request.rows_a_part))
+        ]
+        for _, made in sorted(_run("Sorting", tasks, len(tasks)), key=lambda pair: pair[0]):
+            for path, edges in made:
+                for number in parts.keys() & np.flatnonzero(np.diff(edges)).tolist():
+                    parts[number].scratch.append(Scratch(path, edges[number], edges[number + 1]))
+    return parts, list({piece.file.start: piece.file for piece in scattered}.values())
+
+
+def _fit_part(job: _Job, part: Part, files: list[File], path: Path) -> None:
+    fits = Fits(solve_groups(job.reader.study(part, files)), result_of)
     found = overview(fits, *job.questions)
-    reasons = fits.reasons.reindex(found.table.index).astype("string")
-    results = found.table.assign(reason=reasons).reset_index()
+    results = found.table.assign(reason=fits.reasons.reindex(found.table.index).astype("string"))
+    names = [f"{name}_group" if name in results else name for name in results.index.names]
+    results = results.reset_index(names=names, allow_duplicates=True)
     for name in results.select_dtypes("category"):  # whose codes would differ from part to part
         results[name] = results[name].astype(results[name].cat.categories.dtype)
-    notes = {"statuses": Counter(results["status"]), "warnings": found.warnings}
-    table = pyarrow.Table.from_pandas(results, preserve_index=False)
-    sink = pyarrow.BufferOutputStream()
-    parquet.write_table(table.replace_schema_metadata({_NOTES: json.dumps(notes)}), sink)
-    write_whole(path, sink.getvalue().to_pybytes())
+    statuses = results["status"].value_counts().to_dict()
+    folders.write_part(
+        results, {"job": job.digest, "statuses": statuses, "warnings": found.warnings}, path
+    )

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError
-from jaxalt.tables.files.parquet import require_pyarrow
+from jaxalt.tables.files.parquet.single import require_pyarrow
 
 Path = str | os.PathLike[str]
 

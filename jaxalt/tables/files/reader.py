@@ -12,7 +12,7 @@ from jaxalt.tables import limits
 from jaxalt.tables.files.cells import frame_of
 from jaxalt.tables.files.decoding import as_utf8
 from jaxalt.tables.files.delimited import text_grid
-from jaxalt.tables.files.parquet import parquet_frame
+from jaxalt.tables.files.parquet.single import parquet_frame
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 

@@ -1,0 +1,1 @@
+"""Parquet, through the optional PyArrow: one file whole, or a data set in parts."""

@@ -1,0 +1,121 @@
+"""Parts of a data set: each has the groups of one range of labels, whole.
+
+A row group that few parts need is read by each of them. Any other is read once, and its rows are
+set aside in a scratch file, sorted by part.
+"""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxalt.errors import DataError
+from jaxalt.tables.files.parquet.datasets import File, Piece, Rows, joined, read_pieces, reading
+from jaxalt.tables.files.parquet.keys import Keys
+from jaxalt.tables.files.parquet.single import require_pyarrow
+from jaxalt.tables.files.parquet.survey import Request, Survey
+
+MOST_READS = 2
+_MOST_SAMPLE_ROWS = 200_000
+
+
+class Scratch(NamedTuple):
+    path: Path
+    start: int
+    stop: int
+
+
+class Part(NamedTuple):
+    """The groups whose labels are from `low` up to, but without, `high`. None is an open end."""
+
+    key: str
+    low: Any
+    high: Any
+    pieces: list[Piece]
+    scratch: list[Scratch]
+
+
+def set_aside(
+    pieces: Sequence[Piece], request: Request, key: str, cuts: list[Any], folder: Path
+) -> list[tuple[Path, np.ndarray]]:
+    """The scratch files that these pieces make, each with the rows at which its parts start."""
+    arrow, made = require_pyarrow(), []
+    for rows in read_pieces(pieces, request.schema, request.rows_a_part):
+        parts = Keys(rows.table[key]).ranges(cuts).astype(np.min_scalar_type(len(cuts)))
+        table, numbers = rows.take(np.argsort(parts, kind="stable"))
+        table = table.append_column("", [numbers]).combine_chunks()
+        path = folder / f"{rows.numbers[0]}.arrow"
+        try:
+            with arrow.ipc.new_file(str(path), table.schema) as file:
+                file.write_table(table)
+        except OSError as error:
+            raise DataError(
+                f"{str(path)!r} could not be written: {error}. Unsorted groups need room in the "
+                "output folder for a copy of the data, and all workers must share that folder."
+            ) from None
+        made.append((path, np.cumsum([0, *np.bincount(parts, minlength=len(cuts) + 1)])))
+    return made
+
+
+def _own_rows(part: Part, schema: Any) -> Iterator[Rows]:
+    arrow = require_pyarrow()
+    for rows in read_pieces(part.pieces, schema):
+        if part.low is not None or part.high is not None:
+            inside = Keys(rows.table[part.key]).between(part.low, part.high)
+            rows = rows if inside.all() else rows.take(np.flatnonzero(inside))
+        yield rows
+    for path, start, stop in part.scratch:
+        with reading(str(path)):
+            table = arrow.ipc.open_file(arrow.memory_map(str(path))).read_all()[start:stop]
+        yield Rows(table.remove_column(len(schema)), table[len(schema)].to_numpy())
+
+
+def read_part(part: Part, schema: Any, sample: Rows | None) -> tuple[Rows, np.ndarray]:
+    """A part's rows and the sample's, in the data set's order; and where the other parts' are."""
+    own = joined(list(_own_rows(part, schema)))
+    if part.pieces and part.scratch:
+        own = own.take(np.argsort(own.numbers, kind="stable"))
+    if sample is None:
+        return own, np.arange(0)
+    others = sample.take(np.flatnonzero(~Keys(sample.table[part.key]).between(part.low, part.high)))
+    places = np.searchsorted(own.numbers, others.numbers)
+    cuts, firsts = np.unique(places, return_index=True)
+    runs = [own.slice(0, len(own.numbers) if not len(cuts) else cuts[0])]
+    for cut, end, first, last in zip(
+        cuts, [*cuts[1:], len(own.numbers)], firsts, [*firsts[1:], len(places)], strict=False
+    ):
+        runs += [others.slice(first, last), own.slice(cut, end)]
+    return joined(runs), places + np.arange(len(places))
+
+
+def with_whole_groups(survey: Survey, pieces: Sequence[Piece], schema: Any) -> Rows | None:
+    """The sample with the rest of each of its groups, or None if those are too many rows."""
+    assert survey.sample is not None
+    keys = Keys(survey.sample.table[survey.key])
+    labels, parts = set(keys.labels(keys.order)), set(keys.ranges(survey.cuts).tolist())
+    near = [piece for piece in pieces if not parts.isdisjoint(survey.parts_of[piece.start])]
+    runs, count = [], 0
+    for rows in read_pieces(near, schema):
+        found = np.flatnonzero(Keys(rows.table[survey.key]).among(labels))
+        if (count := count + len(found)) > _MOST_SAMPLE_ROWS:
+            return None
+        runs.append(rows.take(found).compact())
+    return joined(runs)
+
+
+def frame_of(rows: Rows, files: Sequence[File], keys: Sequence[str]) -> pd.DataFrame:
+    """Indexed by each row's file, and its row in that file, counted from 0. Text is categorical."""
+    frame = rows.table.to_pandas(split_blocks=True, use_threads=False)
+    for key in keys:
+        if isinstance(frame[key].dtype, pd.CategoricalDtype):
+            frame[key] = frame[key].cat.reorder_categories(frame[key].cat.categories.sort_values())
+    files = sorted({file.start: file for file in files}.values(), key=lambda file: file.start)
+    starts = np.array([file.start for file in files])
+    counts = np.diff(np.searchsorted(rows.numbers, starts), append=len(rows.numbers))
+    inside = rows.numbers - np.repeat(starts, counts) if starts.any() else rows.numbers
+    which = np.repeat(np.arange(len(files), dtype=np.min_scalar_type(-len(files))), counts)
+    levels = [[file.name for file in files], pd.RangeIndex(inside.max() + 1)]
+    frame.index = pd.MultiIndex(levels, [which, inside], verify_integrity=False)
+    return frame
