@@ -38,9 +38,14 @@ def log_average(
     """ln E exp(log_likelihood(arguments, v)) of each cluster, with derivatives in `arguments`.
 
     The peaks are sought from `start`. Of several peaks, only the one that is reached is resolved.
+    A wall beside a peak, several times narrower than the normal density, needs a higher `count`.
     """
     still = partial(log_likelihood, jax.lax.stop_gradient(arguments))
     nodes = place_nodes(still, jax.lax.stop_gradient(start), count)
+    return log_average_at(log_likelihood, arguments, nodes)
+
+
+def log_average_at(log_likelihood: LogLikelihood, arguments: Any, nodes: Nodes) -> Array:
     terms = jax.vmap(partial(log_likelihood, arguments))(nodes.effects)
     return logsumexp(terms + nodes.log_weights, axis=0)
 
@@ -52,15 +57,9 @@ def place_nodes(
 
     Derivatives at nodes that stay where they are, are the quadratures of the exact derivatives.
     """
-    points, log_weights = _half_range_rule(count)
-
-    def height(effects: Array) -> Array:
-        return log_likelihood(effects) - effects * effects / 2
-
-    def descent(effects: Array) -> Array:
-        return -_with_slope(height, effects)[1]
-
-    peak, curvature = _cross_zero(descent, start, lambda slope: _CLOSE**2 * slope)
+    points, log_weights = _half_range_rule(count) if count <= NODES else _walled_rule(count)
+    height = partial(log_integrand, log_likelihood)
+    peak, curvature = find_peaks(log_likelihood, start)
     top, sides = height(peak), np.array([[-1.0], [1.0]])
 
     def excess(log_reach: Array) -> Array:
@@ -76,7 +75,23 @@ def place_nodes(
     return Nodes(effects.reshape(2 * count, -1), log_weights.reshape(2 * count, -1))
 
 
-def _with_slope(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
+def log_integrand(log_likelihood: Callable[[Array], Array], effects: Array) -> Array:
+    """Up to a constant, it is the log density of each cluster's effect, given its data."""
+    return log_likelihood(effects) - effects * effects / 2
+
+
+def find_peaks(
+    log_likelihood: Callable[[Array], Array], start: Array, close: float = _CLOSE
+) -> tuple[Array, Array]:
+    """Each cluster's most likely effect, and the curvature `close` widths from there at most."""
+
+    def descent(effects: Array) -> Array:
+        return -with_slope(partial(log_integrand, log_likelihood), effects)[1]
+
+    return _cross_zero(descent, start, lambda slope: close**2 * slope)
+
+
+def with_slope(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
     return jax.jvp(function, (x,), (jnp.ones_like(x),))
 
 
@@ -91,7 +106,7 @@ def _cross_zero(
 
     def advance(carry: tuple) -> tuple:
         x, _, below, above, last, done, steps = carry
-        value, slope = _with_slope(function, x)
+        value, slope = with_slope(function, x)
         past = jnp.where(jnp.isnan(value), x > start, value > 0)
         below, above = jnp.where(past, below, x), jnp.where(past, x, above)
         newton = -value / slope
@@ -110,6 +125,13 @@ def _cross_zero(
     ones, done = jnp.ones_like(start), jnp.zeros(start.shape, bool)
     first = (start, ones, -jnp.inf * ones, jnp.inf * ones, 2 * ones, done, jnp.int32(0))
     return jax.lax.while_loop(unfinished, advance, first)[:2]
+
+
+@cache
+def _walled_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Legendre's points crowd at the far end too, so more of them resolve a wall that is there."""
+    x, mass = np.polynomial.legendre.leggauss(count)
+    return 3.5 * (x + 1), np.log(3.5 * mass / math.sqrt(2 * math.pi))
 
 
 @cache
