@@ -54,6 +54,10 @@ def _summarise(
     summary.record.update(parameters=parameters.to_dict("index"), predictions=[], **facts._asdict())
     summary.warnings.extend(warnings_of(solved))
     if at is None and mission is None and study.columns:
+        rate = "the failure rate in FIT" if hours_in_unit(study) else "the failure rate"
+        summary.notes.append(
+            f"With the conditions of use, summary(at=…) bounds {rate} and the life."
+        )
         return summary
     questions = Questions(solved, at, p, t, mission, options)
     figures, variations = questions.figures(solved), questions.variations(STEPS)
