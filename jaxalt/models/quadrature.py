@@ -42,10 +42,6 @@ def log_average(
     """
     still = partial(log_likelihood, jax.lax.stop_gradient(arguments))
     nodes = place_nodes(still, jax.lax.stop_gradient(start), count)
-    return log_average_at(log_likelihood, arguments, nodes)
-
-
-def log_average_at(log_likelihood: LogLikelihood, arguments: Any, nodes: Nodes) -> Array:
     terms = jax.vmap(partial(log_likelihood, arguments))(nodes.effects)
     return logsumexp(terms + nodes.log_weights, axis=0)
 

@@ -4,19 +4,16 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxalt.models.laws import Law, Normal
-from jaxalt.models.quadrature import (
-    NODES,
-    Nodes,
-    log_average,
-    log_average_at,
-    place_nodes,
-    with_slope,
-)
+from jaxalt.models.quadrature import log_average, with_slope
 from jaxalt.models.special import LOG_2, log, log1mexp, log_normal_survival, softplus
 
+TERMS = 48
+
+_MIDDLE_RATIO = 2.0  # about which the series has its finest steps
 _LINEAR_TAIL = -100.0  # log odds, below which a score is parallel to them
 _CLOSE = 1e-7
 _MOST_STEPS = 50
@@ -66,28 +63,30 @@ class NewLot(Law):
         return self.base.log_tail(score, upper)
 
     def at_hazard(self, hazard: Array) -> Array:
-        """By Newton's method on the log of the nearer tail, which is concave."""
-        upper, still = hazard > LOG_2, jax.lax.stop_gradient(self.ratio)
-        term, wanted = partial(self._tail_term, upper), jnp.where(upper, -hazard, log1mexp(-hazard))
+        """For derivatives, each hazard must be given as a row from `quantile_series`."""
+        if hazard.ndim == 1:
+            return self._solve(hazard)
+        stretch = jnp.sqrt(1 + (self.ratio / _MIDDLE_RATIO) ** 2)
+        angle = 2 * jnp.arctan(self.ratio / _MIDDLE_RATIO / jnp.sqrt(1 + stretch))
+        return stretch * (hazard * jnp.cos(np.arange(TERMS) * angle)[None]).sum(1)
 
-        def miss(ratio: Array, nodes: Nodes, z: Array) -> Array:
-            return log_average_at(term, (z, ratio), nodes) - wanted
+    def _solve(self, hazard: Array) -> Array:
+        """By Newton's method on the log of the nearer tail, which is concave."""
+        upper = hazard > LOG_2
+        wanted = jnp.where(upper, -hazard, log1mexp(-hazard))
 
         def advance(carry: tuple) -> tuple:
-            z, nodes, _, _, steps = carry
-            nodes = place_nodes(partial(term, (z, still)), nodes.effects[0])
-            value, slope = with_slope(partial(miss, still, nodes), z)
+            z, _, steps = carry
+            value, slope = with_slope(lambda z: self.log_tail(z, upper) - wanted, z)
             moving = (jnp.abs(value) > _CLOSE * (1 - wanted)).any() & (steps < _MOST_STEPS)
-            return z - value / slope, nodes, slope, moving, steps + 1
+            return z - value / slope, moving, steps + 1
 
-        own, normal = self.base.at_hazard(hazard) - self.centre, Normal().at_hazard(hazard)
-        z = self.centre + jnp.where(upper, 1.0, -1.0) * jnp.hypot(own, still * normal)
-        blank = jnp.zeros((2 * NODES, z.size))
-        first = (z, Nodes(blank, blank), z, jnp.array(True), jnp.int32(0))
-        z, nodes, slope, _, _ = jax.lax.while_loop(lambda carry: carry[3], advance, first)
-        for _ in range(2):  # from a root, each chord step makes one more derivative exact
-            z -= miss(self.ratio, nodes, z) / slope
-        return z
+        own, normal = (
+            self.base.at_hazard(hazard) - self.centre,
+            jnp.sqrt(jnp.abs(2 * (wanted + LOG_2))),
+        )
+        z = self.centre + jnp.where(upper, 1.0, -1.0) * jnp.hypot(own, self.ratio * normal)
+        return jax.lax.while_loop(lambda c: c[1], advance, (z, jnp.array(True), jnp.int32(0)))[0]
 
     def log_mean(self, sigma: Array) -> Array:
         return self.base.log_mean(sigma) + (sigma * self.ratio) ** 2 / 2
@@ -107,3 +106,15 @@ class NewNormalLot(NewLot):
 
     def at_hazard(self, hazard: Array) -> Array:
         return self.base.at_hazard(hazard) * jnp.sqrt(1 + self.ratio**2)
+
+
+def quantile_series(law: type[Law], hazard: Array) -> Array:
+    """One quantile as a function of r, from 0 to infinity, as the terms of a cosine series.
+
+    A bootstrap needs that quantile and its derivatives at every Newton step of every resample.
+    """
+    angles = np.arange(TERMS) * np.pi / (TERMS - 0.5)
+    stretch = 1 / np.cos(angles / 2) ** 2
+    ratios = jnp.asarray(_MIDDLE_RATIO * np.sqrt(stretch**2 - 1))
+    quantiles = NewLot(law(), ratios).at_hazard(jnp.full(TERMS, hazard))
+    return np.linalg.inv(np.cos(np.outer(angles, np.arange(TERMS)))) @ (quantiles / stretch)

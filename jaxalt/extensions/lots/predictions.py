@@ -9,13 +9,18 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.engine import resources
+from jaxalt.engine.batch import run, slicing
+from jaxalt.engine.compiling import Kernel
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.estimation.blocks import Block, Solved
 from jaxalt.extensions.lots.effects import for_lot, lots_with_units
+from jaxalt.extensions.lots.laws import TERMS, quantile_series
 from jaxalt.extensions.lots.layout import LotSets
 from jaxalt.extensions.lots.model import LotModel
 from jaxalt.extensions.lots.specification import LOT, Lots, lot_name
-from jaxalt.kernels.targets import LINEAR
+from jaxalt.kernels.targets import LINEAR, MISSION_QUANTILE, QUANTILE, Question
+from jaxalt.models.laws import Normal
+from jaxalt.models.quadrature import NODES
 from jaxalt.prediction.answers import Answers, answer, on_target_scale
 from jaxalt.prediction.bound_options import BoundOptions, Request
 from jaxalt.prediction.bounds import Findings, Items
@@ -191,8 +196,11 @@ def _(
     items: Items, inquiry: Inquiry, request: Request, overrides: Overrides, findings: Findings
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fisher bounds on `lot_sigma` are on its log scale, unless it is within an error of 0."""
-    levels, ends = on_target_scale.plain(items, inquiry, request, overrides, findings)
     model = items.block.model
+    by_quadrature = type(model) is LotModel and model.family.law is not Normal
+    if by_quadrature and items.kind in (QUANTILE, MISSION_QUANTILE):
+        items = _with_series(items)
+    levels, ends = on_target_scale.plain(items, inquiry, request, overrides, findings)
     if items.kind != LINEAR or not isinstance(model, LotModel):
         return levels, ends
     of_spread = items.questions(slice(None)).weights[:, model.lot_position] != 0
@@ -201,3 +209,17 @@ def _(
         ends[clear] = levels[clear, :1] * np.exp(ends[clear] / levels[clear, :1] - 1)
     ends[of_spread] = np.maximum(ends[of_spread], 0.0)
     return levels, ends
+
+
+def _with_series(items: Items) -> Items:
+    """Each question's hazard gives way to its quantile's series in the spread of lots."""
+    first = np.unique(items.numbers, return_index=True)[1]
+    hazards = np.unique(items.questions(first).value)
+    kernel = Kernel(quantile_series, (items.block.model.family.law,))
+    series = run(kernel, len(hazards), slicing(hazards), rows=TERMS * NODES, like=1)
+
+    def ask(positions: np.ndarray, numbers: np.ndarray) -> Question:
+        question = items.ask(positions, numbers)
+        return question._replace(value=series[np.searchsorted(hazards, question.value)])
+
+    return items._replace(ask=ask)
