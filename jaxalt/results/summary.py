@@ -126,7 +126,7 @@ def summarise(
         caveats=[],
         data=data_section(solved),
         model=model_section(solved, parameters["estimate"]),
-        estimates=Section(title, (), _with_energies(study, parameters)),
+        estimates=Section(title, (), with_energies(study, parameters)),
         lives=[],
         extra=[],
         notes=[],
@@ -342,7 +342,8 @@ def model_section(solved: Solved, estimates: pd.Series) -> Section:
     return Section("Model", sentences)
 
 
-def _with_energies(study: Study, parameters: pd.DataFrame) -> pd.DataFrame:
+@hook
+def with_energies(study: Study, parameters: pd.DataFrame) -> pd.DataFrame:
     """The parameters, and each temperature's coefficient both as an energy and as B."""
     rows = dict(zip(parameters.index, parameters.to_numpy(), strict=True))
     in_products = {stress for product in study.specification.interactions for stress in product}
