@@ -26,9 +26,9 @@ def cache_folder(tmp_path_factory):
 
 @pytest.fixture(autouse=True, scope="session")
 def _resources(request, cache_folder):
-    os.environ["XDG_CACHE_HOME"] = str(cache_folder)
+    os.environ["JAXALT_CACHE"] = str(cache_folder)
     device = request.config.getoption("--device")
-    with resources.using(device=device, cache=cache_folder / "jaxalt"):
+    with resources.using(device=device):
         yield
 
 

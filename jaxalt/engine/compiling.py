@@ -1,21 +1,31 @@
 """Turning a function of one data set into compiled code for a block of them."""
 
+import os
 import threading
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import jax
 
 from jaxalt.engine import cache, resources
+from jaxalt.engine.activity import doing
 from jaxalt.engine.layout import Layout
 
 # Full-width vectors, and where XLA still has them, the emitters that compile in half the time.
 _WIDE = {"xla_cpu_prefer_vector_width": 512}
 _CPU_OPTIONS: Any = (_WIDE | {"xla_cpu_use_fusion_emitters": False}, _WIDE)
-_QUICK = {"xla_backend_optimization_level": 0}  # compiles in half the time, and runs slower
-_compiling = threading.Lock()
+# Without LLVM's optimiser code compiles in a third of the time, and runs up to 15 times slower.
+_QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 2}
+_MOST_QUICK_ROWS, _MOST_QUICK_WORK = 1 << 10, 1 << 15  # of an item, and of the batch
+
+_locks: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
+_locking = threading.Lock()
 
 
 class Kernel(NamedTuple):
@@ -30,6 +40,9 @@ def own_settings() -> Iterator[None]:
     """Float64 and standard semantics, in this thread only: the global settings are the user's."""
     with (
         jax.enable_x64(True),
+        jax.disable_jit(False),
+        jax.transfer_guard("allow"),
+        jax.default_matmul_precision("highest"),
         jax.debug_nans(False),  # NaN is how a lane reports a rejected step
         jax.debug_infs(False),
         jax.numpy_dtype_promotion("standard"),
@@ -58,28 +71,47 @@ def over_block(kernel: Kernel, layout: Layout) -> Callable[..., Any]:
     return block
 
 
-def compiled(kernel: Kernel, layout: Layout, device: Any, items: Any, shared: tuple) -> Callable:
+def is_small(count: int, rows: int) -> bool:
+    """Whether a batch runs in milliseconds even unoptimised, so that compiling is all its cost.
+
+    It depends on nothing that came before, for optimised code rounds differently in the last bit.
+    """
+    return rows <= _MOST_QUICK_ROWS and count * rows <= _MOST_QUICK_WORK
+
+
+def compiled(
+    kernel: Kernel, layout: Layout, device: Any, items: Any, shared: tuple, quick: bool = False
+) -> Callable:
     """The executable for arguments of these shapes. Call it inside `own_settings`."""
     leaves, structure = jax.tree.flatten((items, shared))
     shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-    with _compiling:  # or every thread would compile its first block
-        return _executable(kernel, layout, device, structure, shapes)
+    key = (kernel, layout, device, structure, shapes, quick)
+    with _locking:
+        lock = _locks.setdefault(key, threading.RLock())
+    with lock:  # threads that want the same code wait for one of them
+        executable = _executable(*key)
+    if (rehearsal := _rehearsing.get()) and (rehearsal.over or not quick):
+        raise _Rehearsed
+    return executable
 
 
 @lru_cache(maxsize=256)
 def _executable(
-    kernel: Kernel, layout: Layout, device: Any, structure: Any, shapes: tuple
+    kernel: Kernel, layout: Layout, device: Any, structure: Any, shapes: tuple, quick: bool
 ) -> Callable:
-    folder = resources.current().cache
-    description = (kernel, layout, structure, shapes)
+    folder = resources.current().cache or cache.chosen_folder()
+    description = (kernel, layout, structure, shapes, quick)
     entry = None if folder is None else cache.entry_for(folder, device, description)
-    if entry and (kept := cache.load(entry, device)):
-        return kept
+    if entry and os.path.exists(entry):
+        _begin_rehearsals()
+        if kept := cache.load(entry, device):
+            return kept
     place = jax.device_put(0, device).sharding  # its constructor differs between releases of JAX
     leaves = [jax.ShapeDtypeStruct(shape, dtype, sharding=place) for shape, dtype in shapes]
-    quick = kernel.function.__name__ != "_over_pack" and sum(leaf.size for leaf in leaves) < 4000
-    arguments = jax.tree.unflatten(structure, leaves)
-    made = _compile(over_block(kernel, layout), arguments, device, quick)
+    with doing("compiling"):
+        made = _compile(
+            over_block(kernel, layout), jax.tree.unflatten(structure, leaves), device, quick
+        )
     if entry:
         cache.store(entry, made)
     return made
@@ -87,9 +119,71 @@ def _executable(
 
 def _compile(function: Callable, arguments: tuple, device: Any, quick: bool) -> Any:
     lowered = jax.jit(function, keep_unused=True).lower(*arguments)
+    _begin_rehearsals()  # not sooner: tracing holds the interpreter, and XLA does not
     for options in _CPU_OPTIONS if device.platform == "cpu" else ():
         try:
             return lowered.compile(options | _QUICK if quick else options)
         except jax.errors.JaxRuntimeError:
             continue  # another release of XLA may not know an option
     return lowered.compile()
+
+
+class _Rehearsed(BaseException):
+    """Passes through the handlers of the job that it ends."""
+
+
+class _Rehearsal:
+    def __init__(self, jobs: tuple[Callable[[], Any], ...]) -> None:
+        self._jobs, self.over = jobs, False
+        self._pool: ThreadPoolExecutor | None = None
+        self._given = replace(resources.current(), progress=None, threads=1)
+        self._default_device = jax.default_device.value
+
+    def begin(self) -> None:
+        if self._pool is None:
+            self._pool = ThreadPoolExecutor(resources.cores(), "jaxalt-compiling")
+            for job in self._jobs:
+                self._pool.submit(self._work, job)
+
+    def _work(self, job: Callable[[], Any]) -> None:
+        _rehearsing.set(self)
+        with (
+            suppress(Exception, _Rehearsed),  # the real run meets the same error, in its turn
+            resources.exactly(self._given),
+            jax.default_device(self._default_device),
+        ):
+            job()
+
+    def end(self) -> None:
+        self.over = True
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+
+
+_waiting: ContextVar[tuple[_Rehearsal, ...]] = ContextVar("jaxalt_waiting", default=())
+_rehearsing: ContextVar[_Rehearsal | None] = ContextVar("jaxalt_rehearsing", default=None)
+
+
+def _begin_rehearsals() -> None:
+    for rehearsal in _waiting.get():
+        rehearsal.begin()
+
+
+@contextmanager
+def rehearsing(*jobs: Callable[[], Any]) -> Iterator[None]:
+    """Compile side by side what the block is going to need.
+
+    If the block has to compile or load anything, each job runs on another thread, up to its first
+    batch that is not small, and its result is thrown away. So a job must neither warn nor write.
+    Where the process has all the code already, no job runs.
+    """
+    if resources.cores() == 1 or resources.current().client is not None:
+        yield
+        return
+    rehearsal = _Rehearsal(jobs)
+    token = _waiting.set((rehearsal, *_waiting.get()))
+    try:
+        yield
+    finally:
+        _waiting.reset(token)
+        rehearsal.end()

@@ -20,7 +20,7 @@ class Resources:
     lanes: int | None = None  # data sets in a chunk, in place of the device's own choice
     chunk_as: str | None = None  # cut chunks as on this platform
     progress: Callable[[str, int, int], None] | None = None  # (work, done, total)
-    cache: os.PathLike[str] | None = None  # a folder that keeps compiled code between runs
+    cache: os.PathLike[str] | None = None  # keeps compiled code, in place of the user's folder
 
 
 _current: ContextVar[Resources | None] = ContextVar("jaxalt_resources", default=None)

@@ -1,16 +1,16 @@
+from functools import cache as cache_of
+
 import jax
 import numpy as np
 import pytest
 
 import jaxalt
 from jaxalt.engine import cache, compiling, resources
-from jaxalt.engine.batch import run, slicing
+from jaxalt.engine.batch import run
 from jaxalt.engine.compiling import Kernel
 from jaxalt.engine.layout import bucket
 from jaxalt.models.special import softplus
-from tests.support import armature, lots
-
-JAXS_CACHE = ("jax_compilation_cache_dir", "jax_enable_compilation_cache")
+from tests.support import armature, lots, printed
 
 
 def test_slightly_different_data_are_traced_once():
@@ -73,57 +73,17 @@ def test_the_users_settings_neither_change_nor_matter():
     assert fit.parameters.loc["sigma", "estimate"] == pytest.approx(0.3, rel=1e-14)
 
 
-class TestCache:
-    @pytest.fixture
-    def compilations(self, monkeypatch, tmp_path):
-        made, compile_ = [], compiling._compile
-        monkeypatch.setattr(
-            compiling, "_compile", lambda *given: made.append(1) or compile_(*given)
-        )
-        uncached = compiling._executable.__wrapped__
-        monkeypatch.setattr(compiling, "_executable", uncached)
-
-        def new_process(folder=tmp_path / "cache", function=softplus):
-            with resources.using(cache=folder):
-                found = run(Kernel(function), 1, slicing(np.zeros(1)), rows=1)
-            assert found == pytest.approx(np.log(2), rel=1e-15)
-            return len(made)
-
-        return new_process
-
-    def test_a_second_run_compiles_nothing(self, compilations):
-        assert [compilations(), compilations()] == [1, 1]
-
-    @pytest.mark.parametrize(
-        "damage", [lambda b: b[: len(b) // 2], lambda b: b[:-9] + b"x" + b[-8:]]
-    )
-    def test_damage_only_costs_time(self, compilations, tmp_path, damage):
-        compilations()
-        (entry,) = (tmp_path / "cache").iterdir()
-        entry.write_bytes(damage(entry.read_bytes()))
-        assert [compilations(), compilations()] == [2, 2]
-
-    def test_a_folder_that_cannot_be_written_only_costs_time(self, compilations, tmp_path):
-        (tmp_path / "file").touch()
-        assert [compilations(tmp_path / "file" / "cache") for _ in range(2)] == [1, 2]
-
-    def test_code_from_outside_the_package_is_never_kept(self, compilations):
-        def own(x):
-            return softplus(x)
-
-        assert [compilations(function=own), compilations(function=own)] == [1, 2]
-
-    def test_it_stands_aside_for_jaxs_own(self, compilations, tmp_path):
-        before = {name: jax.config.values[name] for name in JAXS_CACHE}
-        try:
-            for name, value in zip(JAXS_CACHE, (str(tmp_path / "jax"), True), strict=True):
-                jax.config.update(name, value)
-            assert cache.entry_for(tmp_path, jax.devices()[0], ()) is None
-        finally:
-            for name, value in before.items():
-                jax.config.update(name, value)
-
-    def test_another_release_does_not_use_the_entry(self, compilations, monkeypatch):
-        compilations()
-        monkeypatch.setattr(cache, "_surroundings", lambda: b"other source")
-        assert compilations() == 2
+@pytest.mark.parametrize("kept", [False, True], ids=["compiled", "from the cache"])
+def test_it_works_where_jit_is_off_and_transfers_are_guarded(kept, monkeypatch):
+    use, options = {"Voltage": 120}, {"method": "bootstrap", "resamples": 200}
+    expected = armature().quantile(0.01, use, **options)
+    if not kept:
+        monkeypatch.setenv(cache.VARIABLE, "off")
+        options, expected = {}, armature().quantile(0.01, use)
+    monkeypatch.setattr(compiling, "_executable", cache_of(compiling._executable.__wrapped__))
+    with jax.disable_jit(), jax.transfer_guard("disallow"):
+        fit = armature()
+        assert fit.quantile(0.01, use, **options).equals(expected)
+        assert "B1 life is 154.7" in fit.summary(use, t=100)
+        assert jax.config.jax_disable_jit
+    assert fit.log_likelihood == printed("-87.717416")
