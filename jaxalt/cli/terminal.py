@@ -2,13 +2,18 @@
 
 import json
 import math
+import os
 import sys
+import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
+from typing import Any, TextIO
 
-_PATIENCE = 1.0  # seconds of work before a progress bar appears
+from jaxalt.engine.activity import doing, under_way
+
+_PATIENCE = 0.8  # seconds of work before the status line appears
+_REFRESH = 0.2
 
 
 def say(text: str) -> None:
@@ -40,9 +45,8 @@ def _strict(value: Any) -> Any:
 
 @contextmanager
 def working(device: str | None = None, scheduler: str | None = None) -> Iterator[None]:
-    """Run the library on this device or cluster, with a progress bar and a compilation cache."""
+    """Run the library on this device or cluster, and let the status line hear of its progress."""
     import jax
-    from platformdirs import user_cache_path
 
     from jaxalt.engine import resources
 
@@ -52,28 +56,89 @@ def working(device: str | None = None, scheduler: str | None = None) -> Iterator
         if scheduler is not None:
             from jaxalt.engine.cluster import connect
 
-            client = stack.enter_context(connect(scheduler))
+            with doing("connecting to the scheduler"):
+                client = stack.enter_context(connect(scheduler))
         else:
             resources.find_devices(device)
-        progress = _Bar(stack) if sys.stderr.isatty() else None
-        cache = user_cache_path("jaxalt", appauthor=False)
-        with resources.using(device=device, client=client, progress=progress, cache=cache):
+        line = sys.stderr.line if isinstance(sys.stderr, _Sharing) else None
+        if line is not None:
+            line.otherwise = "working"
+        with resources.using(device=device, client=client, progress=line):
             yield
 
 
-class _Bar:
-    def __init__(self, stack: ExitStack) -> None:
-        self._stack, self._began = stack, time.monotonic()
-        self._progress: Any = None
+@contextmanager
+def status_line() -> Iterator[None]:
+    """On a terminal, a line that says what is being done, from when that gets long."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    line = _StatusLine(sys.stderr)
+    out: Any = _Sharing(sys.stdout, line, ends_it=True)
+    err: Any = _Sharing(sys.stderr, line, ends_it=False)
+    threading.Thread(target=line.keep_fresh, daemon=True).start()
+    try:
+        with redirect_stdout(out), redirect_stderr(err):
+            yield
+    finally:
+        line.wipe(for_good=True)
+
+
+class _StatusLine:
+    """It has its own clock, as importing and compiling report no progress."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self._began, self._width = stream, time.monotonic(), 0
+        self._batch, self._ended = "", threading.Event()
+        self.lock, self.otherwise, self.held = threading.RLock(), "loading and reading", False
 
     def __call__(self, work: str, done: int, total: int) -> None:
-        if self._progress is None:
-            if time.monotonic() - self._began < _PATIENCE:
-                return
-            from rich.console import Console
-            from rich.progress import Progress
+        news = not self._batch.startswith(work.lower())
+        self._batch = f"{work.lower()} {100 * done // total}%"
+        if news:
+            self._draw()
+        if done == total:
+            self._batch = ""
 
-            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-            self._progress = self._stack.enter_context(bar)
-            self._task = bar.add_task(work)
-        self._progress.update(self._task, description=work, completed=done, total=total)
+    def keep_fresh(self) -> None:
+        while not self._ended.wait(_REFRESH):
+            self._draw()
+
+    def _draw(self) -> None:
+        seconds = time.monotonic() - self._began
+        steps = [*dict.fromkeys(under_way()), *filter(None, [self._batch])]
+        text = ": ".join(steps) or self.otherwise
+        with self.lock, suppress(OSError):
+            if seconds >= _PATIENCE and not self._ended.is_set() and not self.held:
+                room = (os.get_terminal_size(self._stream.fileno()).columns or 80) - 1
+                text = f"{text[0].upper()}{text[1:]} ({seconds:.0f} s)"[:room]
+                self._stream.write(f"\r{text.ljust(self._width)}")
+                self._stream.flush()
+                self._width = len(text)
+
+    def wipe(self, for_good: bool) -> None:
+        with self.lock, suppress(OSError):
+            if for_good:
+                self._ended.set()
+            if self._width:
+                self._stream.write(f"\r{' ' * self._width}\r")
+                self._stream.flush()
+                self._width = 0
+
+
+class _Sharing:
+    """A stream that wipes the status line before it writes."""
+
+    def __init__(self, stream: TextIO, line: _StatusLine, ends_it: bool) -> None:
+        self._stream, self.line, self._ends_it = stream, line, ends_it
+
+    def write(self, text: str) -> int:
+        with self.line.lock:
+            self.line.wipe(self._ends_it)
+            written = self._stream.write(text)
+            if text:
+                self.line.held = not text.endswith("\n")
+            return written
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
