@@ -3,13 +3,14 @@
 import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.transforms import offset_copy
@@ -181,9 +182,19 @@ def finish(
     ax.set_ylabel(literal(y, _letters_in(1.2 * height, y, 10)), fontsize=10)
     if entries:
         _legend(ax, entries, legend_title, width)
-    for text in ax.findobj(Text):  # the escapes hold whatever the user's settings are
-        text.set(usetex=False, parse_math=True)
+    for text in _texts(ax):  # the escapes hold whatever the user's settings are
+        text.set_usetex(False)
+        text.set_parse_math(True)
     return ax
+
+
+def _texts(ax: Axes) -> Iterator[Text]:
+    """`findobj` would make every tick. Those still to come take after the first."""
+    for child in ax.get_children():
+        if isinstance(child, Axis):
+            yield from (child.label, child.offsetText, *(t.label1 for t in child.majorTicks))
+        elif not isinstance(child, Axes):
+            yield from child.findobj(Text)
 
 
 def _legend(ax: Axes, entries: Sequence[Entry], title: str, width: float) -> None:

@@ -1,7 +1,6 @@
 """A page as plain records of text, tables and figures, and its HTML."""
 
 import base64
-import io
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,22 +8,15 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jinja2
-import matplotlib.style
 import pandas as pd
-from matplotlib.figure import Figure
 
 from jaxalt._version import __version__
 from jaxalt.show.drawing import canvas
+from jaxalt.show.drawing.svg import as_svg
 from jaxalt.tables.output import plain
 from jaxalt.text import Section, cells
 
-_SETTINGS = {
-    "svg.fonttype": "none",  # the browser draws the text, in any script, and it can be searched
-    "svg.hashsalt": "jaxalt",  # the same fit gives the same bytes
-    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
-}
 MOST_STRESSES = 4  # that get plots of their own
-_RASTER_DPI = 170
 _WIDE = 10  # columns
 _HEADERS = {"std_error": "standard error", "p_value": "p-value", "aicc": "AICc"}
 
@@ -82,14 +74,8 @@ class Chapter:
     def figure(
         self, name: str, draw: Callable[..., Any], caption: str, height: float = canvas.SIZE[1]
     ) -> None:
-        with self.attempt(f"The {name}"), matplotlib.style.context(["default", _SETTINGS]):
-            figure = Figure((canvas.SIZE[0], height), layout="constrained")
-            ax = figure.add_subplot(gid=canvas.OWN_FIGURE)
-            draw(ax=ax)
-            drawing = io.BytesIO()
-            unsigned = dict.fromkeys(["Date", "Creator", "Format", "Type"])
-            figure.savefig(drawing, format="svg", dpi=_RASTER_DPI, metadata=unsigned)
-            source = f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
+        with self.attempt(f"The {name}"):
+            source = f"data:image/svg+xml;base64,{base64.b64encode(as_svg(draw, height)).decode()}"
             self.parts.append(Part("figure", f"The {name}", note=caption, source=source))
 
     @contextmanager
