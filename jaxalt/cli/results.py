@@ -65,7 +65,7 @@ class Wanted:
         from jaxalt.results.predictions import solved_of, study_of
         from jaxalt.results.summary import summarise
 
-        self._check_conditions(fit)
+        self.check_conditions(fit)
         summary = summarise(solved_of(fit), self.use, self.p, self.t, self.mission, self.bounds)
         record, last_sections = summary.record, []
         if not summary.opening and study_of(fit).columns:
@@ -83,8 +83,8 @@ class Wanted:
             ]
             table = pd.json_normalize(rows + record["predictions"], sep=" ")
             last = list(summary.parameters.columns)
-            self._write(table[[name for name in table if name not in last] + last])
-        self._write_report(fit)
+            self.write(table[[name for name in table if name not in last] + last])
+        self.write_report(fit)
         return Result(summary.sections + last_sections, record, summary.warnings)
 
     def of_fits(self, fits: "Fits") -> Result:
@@ -95,12 +95,12 @@ class Wanted:
         from jaxalt.results.words import group_name
         from jaxalt.text import Section
 
-        self._check_conditions(fits)
+        self.check_conditions(fits)
         found = overview(fits, self.use, self.p, self.t, self.mission, self.bounds)
         reasons = fits.reasons
         if self.output is not None:
-            self._write(found.table.assign(reason=reasons.reindex(found.table.index)))
-        self._write_report(fits)
+            self.write(found.table.assign(reason=reasons.reindex(found.table.index)))
+        self.write_report(fits)
         sections = [Section(headline(solved_of(fits)), study_of(fits).table.notes), *found.sections]
         if len(reasons):
             shown = [
@@ -118,7 +118,7 @@ class Wanted:
             sections.insert(0, Section("", [" ".join(found.opening), *in_brief(warnings)]))
         return Result(sections, record, warnings, len(reasons) < len(fits))
 
-    def _check_conditions(self, fitted: "Fit | Fits") -> None:
+    def check_conditions(self, fitted: "Fit | Fits") -> None:
         from jaxalt.results.predictions import study_of
 
         if (
@@ -131,13 +131,13 @@ class Wanted:
                 "--percent and --at-time need the conditions of use. Give each with --use."
             )
 
-    def _write(self, table: "pd.DataFrame") -> None:
+    def write(self, table: "pd.DataFrame") -> None:
         from jaxalt.tables.output import write_table
 
         assert self.output is not None
         write_table(table, self.output, inputs=self.inputs)
 
-    def _write_report(self, fitted: "Fit | Fits") -> None:
+    def write_report(self, fitted: "Fit | Fits") -> None:
         if self.report is None:
             return
         from jaxalt.show.report.report import report

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxalt.errors import DataError
-from jaxalt.plans.results import Evaluation
+from jaxalt.plans.results import Evaluation, aim_of
 from jaxalt.results import words
 from jaxalt.results.summary import name_life
 from jaxalt.show.drawing import canvas, labels, scales
@@ -40,6 +40,7 @@ def precision(evaluation: Evaluation, ax: Axes | None = None) -> Axes:
         entries.append((canvas.marks(ax, own, simulated, **style), "Simulated"))
         text = [words.number(simulated[0], 3)]
         labels.note_where_clear(ax, own, simulated, text, (units, factors), beside=True)
-    life, confidence = name_life(evaluation._aim.p), words.percent(evaluation._aim.confidence)
+    aim = aim_of(evaluation)
+    life, confidence = name_life(aim.p), words.percent(aim.confidence)
     title = f"Precision of the {life} in use, with {confidence} confidence"
     return canvas.finish(ax, title, "Units on test", "Factor from the estimate to a bound", entries)

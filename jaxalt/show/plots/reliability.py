@@ -45,7 +45,8 @@ def reliability(
     if np.size(t):
         marked = curves.surviving(fit, t, at, mission, None)[..., 0]
     t = np.atleast_1d(np.asarray(t, float))
-    early, late = curves.lives(fit, _FRACTIONS, at, mission)[..., 0].T
+    spans = curves.lives(fit, _FRACTIONS, at, mission)
+    early, late = np.where(np.isnan(spans[..., 0]), spans[..., 1], spans[..., 0]).T
     if until is None:
         until = np.append(np.where(np.isnan(late), np.inf, late), 1.1 * t).max()
         until = min(until, *(use.end for use in uses))
@@ -85,14 +86,19 @@ def reliability(
             shade = canvas.band(ax, 1 - p, lives[k, :, 1], lives[k, :, 2], colour, upright=True)
         else:
             shade = canvas.band(ax, times, found[k, :, 1], found[k, :, 2], colour)
-        entries.append((line, label))
+        if np.isfinite(found[k, 1:, 0]).any():
+            entries.append((line, label))
+        elif len(uses) > 1:  # with no failure there are only bounds
+            entries.append((shade, label))
         if len(t):
             canvas.marks(ax, t, marked[k], color=colour, label="_marked")
-    if marked.size:
+    if np.isfinite(marked).any():
         x, y = np.tile(t, len(uses)), marked.ravel()
         texts = [words.chance(value) for value in y]
         along = np.tile(times, len(uses)), found[..., 0].ravel()
         labels.note_where_clear(ax, x, y, texts, along)
+    method = fit.parameters.attrs.get("method", "fisher")  # a kind of model may have its own
+    request = request if method == "fisher" else request._replace(method=method)
     entries.append((shade, name_bounds(request)))
     title = uses[0].after("Reliability") if len(uses) == 1 else "Reliability"
     return canvas.finish(ax, title, words.time_title(study), "Percent surviving", entries)

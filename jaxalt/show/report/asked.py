@@ -26,6 +26,7 @@ class Asked(NamedTuple):
     seed: int
     plan: StatedPlan
     method: str = "fisher"  # of each group's lower bound
+    states_confidence: bool = True  # or else a kind of model may take its own
 
     @property
     def fisher(self) -> BoundOptions:

@@ -15,6 +15,7 @@ from jaxalt.results.fits import Fits
 from jaxalt.results.opening import LEADING_FRACTION
 from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.show.plots import curves
+from jaxalt.show.report import demonstration as demonstration  # it registers its chapters
 from jaxalt.show.report import overview, steps
 from jaxalt.show.report.asked import Asked
 from jaxalt.show.report.page import Page
@@ -37,7 +38,7 @@ def report(
     mission: Data | None = None,
     p: ArrayLike | None = None,
     t: ArrayLike = (),
-    confidence: float = 0.95,
+    confidence: float | None = None,
     method: str = "fisher",
     resamples: int = RESAMPLES,
     seed: int | None = 0,
@@ -49,7 +50,8 @@ def report(
     For a `Fit` it opens with the life at `at` or under `mission` for the first fraction in `p`
     (by default 1%), and a lower bound calibrated by simulation. Then come the distribution, the
     relationship and the extrapolation. For `Fits` it brings out failed and unusual groups, and
-    `method="bootstrap"` gives each group its calibrated lower bound too.
+    `method="bootstrap"` gives each group its calibrated lower bound too. The `confidence` is by
+    default 95%, and for a demonstration 60% and 90%.
     """
     if not isinstance(fit_or_fits, Fit | Fits):
         raise DataError(f"A report is on a Fit or on Fits, not a {type(fit_or_fits).__name__}.")
@@ -69,7 +71,9 @@ def report(
             raise DataError("t= needs the conditions of use. Give at= or mission=.")
         fractions = _values(QUANTILE, _FRACTIONS if p is None else p)
         times = _values(SCORE, t) if np.size(t) else []
-        asked = Asked(use, fractions, times, confidence, resamples, read_seed(seed), plan, method)
+        level = 0.95 if confidence is None else confidence
+        asked = Asked(use, fractions, times, level, resamples, read_seed(seed), plan, method)
+        asked = asked._replace(states_confidence=confidence is not None)
         # A wrong option is the caller's to put right, not a passage for the reader.
         read_request(asked.lower("bootstrap"))
         read_request(asked.lower(method))
