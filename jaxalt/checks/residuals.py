@@ -1,6 +1,7 @@
 """Each row's time on the scale of ε, where a right model makes all conditions one sample."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from jaxalt.engine.compiling import Kernel
 from jaxalt.estimation.blocks import Solved, pick
 from jaxalt.kernels.checks import standardised
 from jaxalt.study.design import Values, centred
+from jaxalt.study.hooks import hook
 
 _STATUS = np.array(["inspected", "failed", "survived"], dtype=object)
 
@@ -42,6 +44,12 @@ def fitted_at(solved: Solved, values: Values, count: int) -> Fitted:
     return Fitted(mu, log_sigma, minimum_life, stress.sigma_terms)
 
 
+@hook
+def own_effects(solved: Solved, held: Mapping[str, Any]) -> np.ndarray | float:
+    """What each row's μ has besides its stresses, such as its lot's effect, or that in `held`."""
+    return 0.0
+
+
 def law_of(solved: Solved) -> StandardLaw:
     (block,) = solved.blocks
     return StandardLaw(block.model.family, block.estimate.parameters[0])
@@ -64,7 +72,7 @@ def standardised_ends(solved: Solved) -> Ends:
     fitted = fitted_at(solved, table.stresses, len(entry))
     with np.errstate(divide="ignore"):
         log_times = np.log(np.maximum(times - fitted.minimum_life, 0.0))
-    return Ends(*(log_times - fitted.mu) * np.exp(-fitted.log_sigma))
+    return Ends(*(log_times - fitted.mu - own_effects(solved, {})) * np.exp(-fitted.log_sigma))
 
 
 def _under_profiles(solved: Solved, times: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from jaxalt.prediction.inquiries import Ask, Inquiry
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import Predictions, solved_of, study_of
 from jaxalt.results.words import place_text
-from jaxalt.study.hooks import require_plain
+from jaxalt.study.hooks import hook, require_plain
 from jaxalt.study.paths import cut_profiles
 from jaxalt.study.study import Data, Study
 from jaxalt.tables.conditions import Conditions
@@ -46,8 +46,14 @@ def one_fit(fit: object, any_kind: bool = False) -> Fit:
             "fits[group], or draw them all with jaxalt.plot.groups."
         )
     if not any_kind:
-        require_plain(study_of(fit).specification, "This plot")
+        require_log_linear(study_of(fit))
     return fit
+
+
+@hook
+def require_log_linear(study: Study) -> None:
+    """A kind of model whose data the plots can place registers a step that does nothing."""
+    require_plain(study.specification, "This plot")
 
 
 def read_uses(study: Study, at: Conditions, mission: Data | None) -> list[Use]:

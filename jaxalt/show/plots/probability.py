@@ -19,6 +19,7 @@ from jaxalt.results.summary import name_bounds
 from jaxalt.show.drawing import canvas, scales
 from jaxalt.show.plots import curves, samples
 from jaxalt.show.plots.curves import Use
+from jaxalt.study.hooks import require_plain
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
 from jaxalt.tables.profiles import ONLY_PROFILE
@@ -60,6 +61,8 @@ def probability(
     study = study_of(curves.one_fit(fit))
     if lines not in _LINES:
         raise unknown_name("kind of lines", lines, _LINES)
+    if lines != "model":
+        require_plain(study.specification, f"lines={lines!r}")
     read_request(options)
     use = None
     if at is not None or mission is not None or not study.columns:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxalt.checks.plotting_positions import plotting_positions
-from jaxalt.checks.residuals import fitted_at, law_of, standardised_ends
+from jaxalt.checks.residuals import fitted_at, law_of, own_effects, standardised_ends
 from jaxalt.estimation.blocks import pick
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import solved_of, study_of
@@ -52,8 +52,8 @@ def moved(fit: Fit, held: Condition) -> Sample:
     if not held:
         return observed(fit)
     values = dict(table.stresses)
-    for name, value in held.items():
-        levels = study.columns[name].levels
+    for name in held.keys() & study.columns.keys():
+        value, levels = held[name], study.columns[name].levels
         values[name] = np.full(len(table.count), levels.index(value) if levels else value)
     there = fitted_at(solved_of(fit), values, len(table.count))
     if study.specification.family.has_threshold:  # a time before the minimum life has no residual
@@ -61,6 +61,7 @@ def moved(fit: Fit, held: Condition) -> Sample:
         entry = None if table.entry is None else table.entry * stretch
         return _sample(fit, table.lower * stretch, table.upper * stretch, entry)
     logs = there.mu + np.exp(there.log_sigma) * np.array(standardised_ends(solved_of(fit)))
+    logs += own_effects(solved_of(fit), held)
     # However far out a time lands, it must not turn into a survivor's endless end.
     return _sample(fit, *np.exp(np.where(np.isinf(logs), logs, np.clip(logs, -700.0, 700.0))))
 

@@ -97,7 +97,8 @@ def _bounds(
     questions += [ask(SCORE, t)._replace(reliability=True)] if t else []
     found = Bounds(p, t, np.full(len(p) + len(t), np.nan), {}, {})
     for method in METHODS:
-        if method == "bootstrap" and fit.failures >= _TOO_MANY_TO_CALIBRATE:
+        plain = study_of(fit).specification.kind is None  # a few lots are few, however large
+        if method == "bootstrap" and plain and fit.failures >= _TOO_MANY_TO_CALIBRATE:
             chapter.say(
                 f"With {fit.failures:,} failures the likelihood-ratio bound needs no calibration: "
                 "the bootstrap would add more noise than it removes, and is left out.",
