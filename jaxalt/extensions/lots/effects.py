@@ -1,11 +1,14 @@
 """What the data say of each tested lot, and of whether lots differ at all."""
 
+from collections.abc import Mapping
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxalt.checks.likelihood_ratio import LEVEL, RatioTest, chi_square_tail, no_test
+from jaxalt.checks.residuals import own_effects
 from jaxalt.engine import resources
 from jaxalt.engine.batch import run
 from jaxalt.engine.compiling import Kernel
@@ -13,7 +16,7 @@ from jaxalt.estimation.blocks import Block, Solved, pick
 from jaxalt.extensions.lots.layout import LotSets
 from jaxalt.extensions.lots.model import Effects, OneLotModel, find_effects
 from jaxalt.extensions.lots.solving import solve_pooled
-from jaxalt.extensions.lots.specification import LOT, SPREAD, lot_name
+from jaxalt.extensions.lots.specification import LOT, SPREAD, Lots, lot_name
 from jaxalt.prediction.bound_options import Request
 from jaxalt.study.study import Study
 
@@ -73,6 +76,13 @@ def effects_by_code(solved: Solved) -> np.ndarray:
     variance = spread**2 * variance + ((slopes @ block.estimate.covariance[0]) * slopes).sum(1)
     found[tested] = np.column_stack([spread * likeliest, np.sqrt(variance)])
     return found + 0.0
+
+
+@own_effects.register(Lots)
+def _(solved: Solved, held: Mapping[str, Any]) -> np.ndarray | float:
+    table, effects = solved.study.table, effects_by_code(solved)[:, 0]
+    named, labels = held.get(lot_name(solved.study)), table.extra_labels[LOT]
+    return effects[labels.index(named)] if named in labels else effects[table.extra[LOT]]
 
 
 def effect_table(solved: Solved, request: Request) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from jaxalt.models.special import LOG_2, log, log1mexp, log_normal_survival, sof
 
 TERMS = 48
 
+_NODES = 24  # ε has a long tail
 _MIDDLE_RATIO = 2.0  # about which the series has its finest steps
 _LINEAR_TAIL = -100.0  # log odds, below which a score is parallel to them
 _CLOSE = 1e-7
@@ -29,7 +30,7 @@ class NewLot(Law):
         return self.log_tail(z, jnp.array(True))
 
     def log_tail(self, z: Array, upper: Array) -> Array:
-        return log_average(partial(self._tail_term, upper), (z, self.ratio), jnp.zeros_like(z))
+        return log_average(partial(self._tail_term, upper), (z, self.ratio), 0 * z, _NODES)
 
     def _tail_term(self, upper: Array, arguments: tuple[Array, Array], x: Array) -> Array:
         """The average is over the narrower of ε and r·v, in which the other's tail has no wall."""
@@ -46,7 +47,7 @@ class NewLot(Law):
     def log_pdf(self, z: Array) -> Array:
         start = (z - self.centre) * self.ratio / (self.base.spread**2 + self.ratio**2)
         return log_average(
-            lambda at, v: self.base.log_pdf(at[0] - at[1] * v), (z, self.ratio), start
+            lambda at, v: self.base.log_pdf(at[0] - at[1] * v), (z, self.ratio), start, _NODES
         )
 
     def log_hazard(self, z: Array) -> Array:

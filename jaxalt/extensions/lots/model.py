@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.special import logsumexp
 
 from jaxalt.extensions.lots.laws import NewLot, NewNormalLot
 from jaxalt.models.laws import Law, Normal, SmallestExtremeValue
@@ -19,6 +20,7 @@ from jaxalt.models.quadrature import (
     find_peaks,
     log_average,
     log_integrand,
+    place_nodes,
     with_slope,
 )
 from jaxalt.models.records import BETWEEN, FAILURE, SURVIVOR, Model, Parameters, Rows
@@ -174,10 +176,35 @@ def _given_effects(model: LotModel, vector: Array, rows: Rows) -> _GivenEffects:
     return _GivenEffects(of_rows, (ratio, constant, z, width, age), start)
 
 
+def _average_sums(
+    function: LogLikelihood, arguments: tuple[Array, ...], start: Array, count: int
+) -> Array:
+    """`log_average`, right to two derivatives. Taking them in a lot's own two numbers, and not in
+    every parameter at every node, nearly halves the time of a bootstrap.
+    """
+    ratio, linear, log_hazard = arguments
+    r, h = jax.lax.stop_gradient((ratio, log_hazard))
+    nodes = place_nodes(partial(function, (r, 0.0, h)), jax.lax.stop_gradient(start), count)
+
+    def average(r: Array, h: Array) -> Array:
+        return logsumexp(function((r, 0.0, h), nodes.effects) + nodes.log_weights, axis=0)
+
+    def in_r(r: Array, h: Array) -> Array:
+        return with_slope(lambda r: average(r, h), r)[1]
+
+    def in_h(h: Array) -> Array:
+        return with_slope(partial(average, r), h)[1]
+
+    (by_r, by_rr), (by_h, by_hh) = with_slope(lambda r: in_r(r, h), r), with_slope(in_h, h)
+    by_rh, dr, dh = with_slope(partial(in_r, r), h)[1], ratio - r, log_hazard - h
+    moved = dr * (by_r + by_rr * dr / 2 + by_rh * dh) + dh * (by_h + by_hh * dh / 2)
+    return linear + average(r, h) + moved
+
+
 @log_likelihood.register
 def _(model: LotModel, vector: Array, rows: Rows) -> Array:
     given = _given_effects(model, vector, rows)
-    total = log_average(*given, model.nodes).sum()
+    total = (_average_sums if has_sums(model, rows) else log_average)(*given, model.nodes).sum()
     if not isinstance(model, OneLotModel):
         return total
     # The top of the parabola at a peak that stays where it is, is right to two derivatives.

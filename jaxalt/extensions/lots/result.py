@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.checks.likelihood_ratio import RatioTest
+from jaxalt.checks.residuals import residual_table
+from jaxalt.engine import resources
 from jaxalt.estimation.blocks import Solved
 from jaxalt.extensions.lots.effects import compare_with_pooled, effect_table, lots_with_units
 from jaxalt.extensions.lots.predictions import NEW_LABEL
@@ -41,6 +43,11 @@ class LotFit(Fit):
     def lot_test(self) -> RatioTest:
         """Whether lots differ. The p-value allows for a spread of zero being on the boundary."""
         return compare_with_pooled(self._solved)
+
+    def residuals(self) -> pd.DataFrame:
+        """As for a plain fit, with each unit measured from the most likely life of its own lot."""
+        with resources.using(device=self._solved.device):
+            return residual_table(self._solved)
 
 
 result_of.register(Lots)(LotFit)
