@@ -13,13 +13,20 @@ from jax.scipy.special import gammaln
 
 from jaxalt.models.special import expm1, log, log1mexp, log1p
 
-# The trapezoid rule after v = exp(u - exp(-u)). The nodes reach from 1e-16 to 1e4 decay lengths,
-# which covers shapes down to 0.005.
-_STEP = 0.16
-_U = np.arange(-3.6, 9.3, _STEP)
-_NODES = np.exp(_U - np.exp(-_U))
-_WEIGHTS = _STEP * _NODES * (1 + np.exp(-_U))
 _LARGEST_LOG = 300.0
+
+
+def _rule(first: float, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """The trapezoid rule after v = exp(u - exp(-u)).
+
+    The nodes reach to 1e4 decay lengths, which covers shapes down to 0.005.
+    """
+    u = np.arange(first, 9.3, step)
+    nodes = np.exp(u - np.exp(-u))
+    return nodes, step * nodes * (1 + np.exp(-u))
+
+
+_FINE, _ROUGH = _rule(-3.6, 0.16), _rule(-2.8, 0.305)
 
 
 def log_density(z: Array, shape: Array) -> Array:
@@ -30,6 +37,17 @@ def log_density(z: Array, shape: Array) -> Array:
 @jax.jit
 def log_tail(z: Array, shape: Array, upper: Array) -> Array:
     """ln Q(shape, exp z) where `upper`, and ln P(shape, exp z) elsewhere."""
+    return _log_tail(z, shape, upper, rough=False)
+
+
+@jax.jit
+def rough_log_tail(z: Array, shape: Array, upper: Array) -> Array:
+    """The same to about seven digits, and with two derivatives only."""
+    return _log_tail(z, shape, upper, rough=True)
+
+
+def _log_tail(z: Array, shape: Array, upper: Array, rough: bool) -> Array:
+    density = log_density(z, shape)
     z, shape = jnp.broadcast_arrays(z, shape)
     x = jnp.exp(jnp.minimum(z, _LARGEST_LOG))
     above = x > shape + 0.5
@@ -39,13 +57,20 @@ def log_tail(z: Array, shape: Array, upper: Array) -> Array:
     x0, k0 = jax.lax.stop_gradient((x, shape))
     decay = jnp.where(above, x0 - k0 + jnp.sqrt(x0), jnp.maximum(k0 - x0, 0) + jnp.sqrt(x0))
     decay = jnp.where(above, decay, jnp.maximum(decay, 1.0))[..., None]
-    lift = (1,) * z.ndim + (-1,)
-    v = _NODES.reshape(lift) / decay
-    side = above[..., None]
+    nodes, weights = (a.reshape((1,) * z.ndim + (-1,)) for a in (_ROUGH if rough else _FINE))
+    v, side = nodes / decay, above[..., None]
     s = jnp.where(side, log1p(v), -v)
     growth = jnp.where(side, v, expm1(-v))
-    weights = _WEIGHTS.reshape(lift) / jnp.where(side, 1 + v, 1.0)
+    weights = weights / jnp.where(side, 1 + v, 1.0)
 
-    integral = (weights * jnp.exp(shape[..., None] * s - x[..., None] * growth)).sum(-1)
-    direct = log_density(z, shape) + log(integral) - log(decay[..., 0])
+    if rough:  # a Taylor polynomial keeps autodiff away from the nodes
+        terms = weights * jnp.exp(k0[..., None] * s - x0[..., None] * growth)
+        powers = jnp.stack([jnp.ones_like(s), s, growth], -2)
+        moments = (powers * terms[..., None, :]) @ jnp.swapaxes(powers, -1, -2)
+        moves = jnp.stack([jnp.ones_like(x), shape - k0, x0 - x], -1)
+        square = (moments * moves[..., :, None] * moves[..., None, :]).sum((-1, -2))
+        integral = (moments[..., 0, 0] + square) / 2
+    else:
+        integral = (weights * jnp.exp(shape[..., None] * s - x[..., None] * growth)).sum(-1)
+    direct = density + log(integral) - log(decay[..., 0])
     return jnp.where(above == upper, direct, log1mexp(direct))

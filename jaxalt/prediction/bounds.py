@@ -7,9 +7,11 @@ import numpy as np
 from jaxalt.engine import resources
 from jaxalt.engine.batch import run
 from jaxalt.engine.compiling import Kernel
+from jaxalt.engine.layout import bucket
 from jaxalt.engine.repeating import run_repeated
 from jaxalt.estimation.blocks import Block, pick
-from jaxalt.kernels import profiling
+from jaxalt.kernels import gamma, profiling
+from jaxalt.kernels.drawing import Template
 from jaxalt.kernels.problem import is_linear
 from jaxalt.kernels.profiling import FOUND, PLANE_KINDS, PLANES, Bound, Search
 from jaxalt.kernels.refitting import Trial, signed_root
@@ -143,16 +145,18 @@ def critical_roots(
     chances = np.where(signs < 0, request.tail, 1 - request.tail)
 
     def simulate(stack: Stack, lanes: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        kernel, plans = _root_kernel(items, kind, stack)
+
         def take(index: np.ndarray) -> Trial:
             covariance = block.estimate.covariance[items.positions[chosen[index]]]
-            template = pick(stack.plans, lanes[index])
+            template = pick(plans, lanes[index])
             return Trial(
                 template, truths[chosen[index]], covariance, items.questions(chosen[index])
             )
 
         with resources.portion(done, len(chosen), len(signs)):
             return run_repeated(
-                Kernel(signed_root, (block.model, kind)),
+                kernel,
                 len(chosen),
                 take,
                 repeats=request.resamples,
@@ -177,6 +181,17 @@ def critical_roots(
                 findings.without_estimate = max(findings.without_estimate, lacking)
                 done += len(chosen)
     return roots
+
+
+def _root_kernel(items: Items, kind: int, stack: Stack) -> tuple[Kernel, Template]:
+    model, plans = items.block.model, stack.plans
+    if not gamma.can_pool(model, plans.rows, items.questions(slice(1))):
+        return Kernel(signed_root, (model, kind)), plans
+    # The slots of a stratum stand together, and come from the same row.
+    stratum = np.cumsum(np.diff(stack.source, prepend=stack.source[:, :1]) != 0, axis=1)
+    strata = bucket(int(stratum[plans.rows.weight > 0].max()) + 1, steps=2, least=4)
+    plans = plans._replace(rows=plans.rows._replace(extra={"stratum": stratum}))
+    return Kernel(gamma.signed_root, (model, kind, strata)), plans
 
 
 def _quantiles(
