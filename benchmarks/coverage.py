@@ -1,6 +1,8 @@
 """How often a one-sided 95% bound on the 1% life at use holds, by each method.
 
-    python -m benchmarks.coverage [--tests 4000] [--resamples 1000] [--designs ABCDEFG]
+    python -m benchmarks.coverage [--tests 4000] [--resamples 99] [--designs ABC] [--ask life]
+
+With `--ask reliability` the bound is on the reliability at the true 10% life.
 
 The tests are drawn here with NumPy, and then go through `fit_many` and `quantile` as a user's
 would. Shares are of the tests that have an estimate.
@@ -18,8 +20,11 @@ import jaxalt
 from benchmarks.harness import options, show
 
 METHODS = ("fisher", "likelihood", "bootstrap")
-TESTS_A_SEED = 100  # tests that share a seed share its luck, so it is changed often
-LAWS = {"weibull": stats.gumbel_l, "lognormal": stats.norm}
+TESTS_A_SEED = 25  # tests that share a seed share its luck, so it is changed often
+LAWS = {"weibull": stats.gumbel_l, "lognormal": stats.norm, "loglogistic": stats.logistic}
+STEPS = pd.DataFrame(
+    {"start": [0, 1500, 2200], "end": [1500, 2200, 2500], "temp_c": [85, 105, 125]}
+)
 
 
 class Design(NamedTuple):
@@ -32,6 +37,16 @@ class Design(NamedTuple):
     distribution: str = "weibull"
     stop_failures: int | None = None
     inspections: tuple[float, ...] = ()
+    law: Any = None  # of the life over its scale, where sigma and the distribution do not say
+    sigma_at: Callable[[Any], Any] | None = None
+    options: dict[str, Any] = {}
+
+    def life(self, chance: Any, at: Any) -> Any:
+        """The quantile at a steady stress."""
+        if self.law is not None:
+            return np.exp(self.mu(at)) * self.law.ppf(chance)
+        sigma = self.sigma if self.sigma_at is None else self.sigma_at(at)
+        return np.exp(self.mu(at) + sigma * LAWS[self.distribution].ppf(chance))
 
 
 def thermal(title: str, units: int, stop: float, use: float, **more: Any) -> Design:
@@ -76,6 +91,18 @@ def three_stress() -> Design:
     )
 
 
+def step_stress() -> Design:
+    design = thermal("30 units stepped through the three temperatures", 10, 2500, 60)
+    return design._replace(units=design.units[["stop"]], options={"profiles": STEPS})
+
+
+def entry_ages() -> Design:
+    design = thermal("3 × 10 units, half of them aged at entry, to 3,000 h", 10, 3000, 60)
+    share = np.resize([0, 0.2, 0, 0.5], len(design.units))
+    entry = np.round(share * np.exp(design.mu(design.units)))
+    return design._replace(units=design.units.assign(entry=entry))
+
+
 DESIGNS = {
     "A": armature_bars(),
     "B": three_stress(),
@@ -94,14 +121,59 @@ DESIGNS = {
         60,
         inspections=(168, 336, 500, 1000, 2000, 3000),
     ),
+    "H": thermal("3 × 8 units, log-logistic, to 3,000 h", 8, 3000, 50, distribution="loglogistic"),
+    "I": thermal(
+        "3 × 8 units, gamma of shape 3, to 6,000 h",
+        8,
+        6000,
+        50,
+        distribution="gamma",
+        law=stats.gamma(3),
+    ),
+    "J": thermal(
+        "3 × 10 units, `weibull3` of shape 2 and ratio 0.5, to 5,000 h",
+        10,
+        5000,
+        60,
+        distribution="weibull3",
+        law=stats.weibull_min(2, loc=0.5),
+    ),
+    "K": thermal(
+        "the same, of shape 0.9",
+        10,
+        5000,
+        60,
+        distribution="weibull3",
+        law=stats.weibull_min(0.9, loc=0.5),
+    ),
+    "L": thermal(
+        "3 × 12 units, `sigma=` from 0.6 to 0.4, to 5,000 h",
+        12,
+        5000,
+        70,
+        sigma_at=lambda at: 0.6 * (0.4 / 0.6) ** ((at["temp_c"] - 85) / 40),
+        options={"sigma": {"temp_c": "linear"}},
+    ),
+    "M": step_stress(),
+    "N": entry_ages(),
 }
+
+
+def _lives(design: Design, units: pd.DataFrame, chance: np.ndarray) -> pd.Series:
+    if "entry" in units:
+        z = (np.log(units["entry"] + 1e-300) - design.mu(units)) / design.sigma
+        chance = 1 - (1 - chance) * LAWS[design.distribution].sf(z)
+    if "profiles" not in design.options:
+        return pd.Series(design.life(chance, units))
+    as_at_use = (STEPS["end"] - STEPS["start"]) * np.exp(design.mu(design.use) - design.mu(STEPS))
+    ages, times = np.append(0, as_at_use.cumsum()), np.append(0, STEPS["end"])
+    return pd.Series(np.interp(design.life(chance, design.use), ages, times, right=np.inf))
 
 
 def draw(design: Design, tests: int, random: np.random.Generator) -> pd.DataFrame:
     units = design.units.iloc[np.tile(np.arange(len(design.units)), tests)].reset_index(drop=True)
     units["test"] = np.repeat(np.arange(tests), len(design.units))
-    noise = LAWS[design.distribution].rvs(size=len(units), random_state=random)
-    life, stop = np.exp(design.mu(units) + design.sigma * noise), units.pop("stop")
+    life, stop = _lives(design, units, random.uniform(size=len(units))), units.pop("stop")
     if design.stop_failures:
         cells = life.groupby([units[name] for name in ("test", *design.stresses)])
         stop = cells.transform(lambda lives: np.sort(lives)[design.stop_failures - 1])
@@ -113,34 +185,49 @@ def draw(design: Design, tests: int, random: np.random.Generator) -> pd.DataFram
     return units.assign(lower=edges[after - 1], upper=edges[after])
 
 
-def coverage(design: Design, tests: int, resamples: int, device: Any = None) -> pd.DataFrame:
+def coverage(
+    design: Design, tests: int, resamples: int, device: Any = None, ask: str = "life"
+) -> pd.DataFrame:
     """For each test with an estimate: whether each method's lower and upper bounds held."""
     random, held = np.random.default_rng(2026), []
-    truth = np.exp(design.mu(design.use) + design.sigma * LAWS[design.distribution].ppf(0.01))
+    question, given, truth = "quantile", 0.01, design.life(0.01, design.use)
+    if ask == "reliability":
+        question, given, truth = ask, design.life(0.1, design.use), 0.9
     for seed in range(tests // TESTS_A_SEED):
         data = draw(design, TESTS_A_SEED, random)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             fits = jaxalt.fit_many(
-                data, design.stresses, design.distribution, by="test", device=device
+                data,
+                design.stresses,
+                design.distribution,
+                by="test",
+                device=device,
+                **design.options,
             )
             asked = {"confidence": 0.9, "resamples": resamples, "seed": seed}
-            bounds = {m: fits.quantile(0.01, design.use, method=m, **asked) for m in METHODS}
+            bounds = {
+                m: getattr(fits, question)(given, design.use, method=m, **asked) for m in METHODS
+            }
         sides = {(m, "lower"): table["lower"] <= truth for m, table in bounds.items()}
         sides |= {(m, "upper"): table["upper"] >= truth for m, table in bounds.items()}
         sides["bootstrap", "open"] = (bounds["bootstrap"]["lower"] == 0) | np.isinf(
             bounds["bootstrap"]["upper"]
         )
+        sides["test", "failures"] = np.isfinite(data["upper"]).groupby(data["test"]).sum()
         held.append(pd.DataFrame(sides)[fits.table["status"] == "ok"])
     return pd.concat(held)
 
 
 def main() -> None:
-    given = options(__doc__, cores=0, tests=4000, resamples=1000, designs="".join(DESIGNS))
+    given = options(
+        __doc__, cores=0, tests=4000, resamples=99, designs="".join(DESIGNS), ask="life"
+    )
     show(
         [
             "Design",
             "Tests with an estimate",
+            "Failures",
             "Fisher",
             "Likelihood ratio",
             "Bootstrap",
@@ -149,7 +236,7 @@ def main() -> None:
         [],
     )
     for name in given.designs:
-        held = coverage(DESIGNS[name], given.tests, given.resamples, given.device)
+        held = coverage(DESIGNS[name], given.tests, given.resamples, given.device, given.ask)
         shares = [
             f"{100 * held[m, 'lower'].mean():.1f} / {100 * held[m, 'upper'].mean():.1f}"
             for m in METHODS
@@ -157,6 +244,7 @@ def main() -> None:
         row = [
             f"{name}: {DESIGNS[name].title}",
             f"{len(held):,}",
+            f"{held['test', 'failures'].mean():.0f}",
             *shares,
             held["bootstrap", "open"].sum(),
         ]
