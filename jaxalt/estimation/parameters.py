@@ -10,6 +10,7 @@ from jaxalt.study.hooks import hook
 _SETS_AT_ONCE = 2048
 
 
+@hook
 def parameter_weights(
     block: Block, positions: Index, which: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -42,6 +43,7 @@ def reported_values(block: Block, positions: Index) -> tuple[np.ndarray, np.ndar
     return values, weights
 
 
+@hook
 def match_parameters(whole: Design, own: Design) -> np.ndarray:
     """Where each parameter of the study's design is in a group's, or -1 if it has none like it.
 

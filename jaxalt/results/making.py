@@ -4,9 +4,11 @@ from typing import Any
 
 from jaxalt.engine import resources
 from jaxalt.errors import warn
+from jaxalt.estimation.blocks import Solved
 from jaxalt.estimation.estimates import solve_groups, solve_one
 from jaxalt.results.fit import result_of
 from jaxalt.results.fits import Fits
+from jaxalt.study.hooks import hook
 from jaxalt.study.study import Study
 
 
@@ -17,6 +19,12 @@ def fit_study(study: Study, device: Any = None, client: Any = None) -> Any:
         warn((*solved.study.warnings, *solved.notes.values()), depth=4)
         return result_of(solved)
     with resources.using(client=client):
-        fits = Fits(solve_groups(study, device), result_of)
+        fits = many_of(solve_groups(study, device))
     warn(fits.warnings, depth=4)
     return fits
+
+
+@hook
+def many_of(solved: Solved) -> Fits:
+    """What the user holds of many data sets."""
+    return Fits(solved, result_of)

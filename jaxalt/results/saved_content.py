@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt.study.hooks import hook
 from jaxalt.study.study import Study
 from jaxalt.tables.columns.stresses import own_domain
 from jaxalt.tables.records import LifeTable, ProfileTable, StressColumn
 
 
+@hook
 def check_content(study: Study) -> None:
     """Raises a `ValueError` that names the first fault and its place."""
     table, profiles = study.table, study.profiles

@@ -8,6 +8,7 @@ from jaxalt.engine.layout import bucket
 from jaxalt.models.exposure import RAMP_NODES, gauss_rule
 from jaxalt.models.records import Paths
 from jaxalt.study.design import Design, Values
+from jaxalt.study.hooks import hook
 from jaxalt.tables.columns.stresses import own_domain
 from jaxalt.tables.records import ProfileTable, StressColumn
 
@@ -104,6 +105,7 @@ def resting_stresses(design: Design, pieces: Pieces) -> list[str]:
     ]
 
 
+@hook
 def paths_of(
     design: Design, pieces: Pieces, profile: np.ndarray, steady: Values, origin: np.ndarray
 ) -> Paths:
