@@ -13,6 +13,7 @@ if _TYPE_CHECKING:
     from jaxalt.bulk.parquet import fit_parquet
     from jaxalt.estimators.cox import cox
     from jaxalt.estimators.graphical import graphical
+    from jaxalt.extensions.demonstration.demonstrating import demonstrate
     from jaxalt.fitting import fit, fit_many, load
     from jaxalt.models.families import Distribution
     from jaxalt.results.fit import Fit
@@ -29,6 +30,7 @@ __all__ = [
     "FitError",
     "Fits",
     "cox",
+    "demonstrate",
     "example",
     "fit",
     "fit_arrays",
@@ -50,6 +52,7 @@ _HOMES = {
     "Fit": "results.fit",
     "Fits": "results.fits",
     "cox": "estimators.cox",
+    "demonstrate": "extensions.demonstration.demonstrating",
     "example": "tables.files.examples",
     "fit": "fitting",
     "fit_arrays": "bulk.arrays",

@@ -1,10 +1,14 @@
 """The ways to a fit: from a table of one data set or of many, or from a saved file."""
 
 import os
+import pkgutil
 from collections.abc import Hashable, Sequence
+from importlib import import_module
 from typing import Any, Unpack
 
+from jaxalt import extensions
 from jaxalt.errors import DataError
+from jaxalt.extensions.lots.specification import read_lots
 from jaxalt.models.families import Distribution
 from jaxalt.results.fit import Fit, result_of
 from jaxalt.results.fits import Fits
@@ -20,6 +24,7 @@ def fit(
     stresses: Stresses = None,
     distribution: str | Distribution = "weibull",
     *,
+    lot: Hashable | None = None,
     device: Any = None,
     **options: Unpack[FitOptions],
 ) -> Fit:
@@ -28,10 +33,13 @@ def fit(
     `data` is a DataFrame or a path, and `stresses` maps each column to its relationship:
     `{"temp_c": "arrhenius", "volts": "power"}`. The columns `time`, `failed` or `censored`,
     `count` and `entry` are found from the headers unless named. The model options are
-    `interactions`, `sigma`, `fixed`, `profiles` and `threshold`.
+    `interactions`, `sigma`, `fixed`, `profiles` and `threshold`. `lot` names a column of lots,
+    each of which then has a random effect on life.
 
     Raises `DataError` for bad input, and `FitError` if these data have no estimate.
     """
+    if lot is not None:
+        return fit_study(read_lots(data, stresses, distribution, options, lot), device)
     return fit_study(read_study(data, stresses, distribution, options), device)
 
 
@@ -41,6 +49,7 @@ def fit_many(
     distribution: str | Distribution = "weibull",
     *,
     by: Hashable | Sequence[Hashable],
+    lot: Hashable | None = None,
     device: Any = None,
     client: Any = None,
     **options: Unpack[FitOptions],
@@ -51,6 +60,8 @@ def fit_many(
     """
     if by is None:
         raise DataError("by= names the column of groups. For one data set, use jaxalt.fit.")
+    if lot is not None:
+        return fit_study(read_lots(data, stresses, distribution, options, lot, by), device, client)
     return fit_study(read_study(data, stresses, distribution, options, by), device, client)
 
 
@@ -58,4 +69,6 @@ def load(
     path: str | os.PathLike[str], *, distribution: Distribution | None = None, device: Any = None
 ) -> Fit:
     """The fit that `Fit.save` wrote. One made with your own `Distribution` needs that again."""
+    for kind in pkgutil.iter_modules(extensions.__path__):  # the file may be of any of them
+        import_module(f"{extensions.__name__}.{kind.name}")
     return result_of(restore(path, distribution, device))

@@ -1,5 +1,7 @@
 """The command. Its modules import the library inside their functions, so that help is instant."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -8,11 +10,12 @@ from collections.abc import Sequence
 import typer
 
 from jaxalt._version import __version__
-from jaxalt.cli import example, fit, plan, predict, search
-from jaxalt.cli.terminal import say
+from jaxalt.cli import demonstrate, example, fit, plan, predict, search
+from jaxalt.cli.terminal import say, status_line
 from jaxalt.errors import DataError, FitError
 
 BAD_INPUT, NO_ESTIMATE = 2, 3
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 500_000
 
 app = typer.Typer(
     help="Accelerated life tests: how long does the part last in normal use?",
@@ -21,7 +24,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (fit.fit, predict.predict, search.search, plan.plan, example.example):
+for command in (
+    fit.fit,
+    demonstrate.demonstrate,
+    predict.predict,
+    search.search,
+    plan.plan,
+    example.example,
+):
     app.command(no_args_is_help=command is not example.example)(command)
 
 
@@ -41,11 +51,14 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:  # a process of its own, in which the collector would mostly sift modules
+        gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that lacks "°" must not lose the result
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), status_line():
             # The commands print the library's warnings themselves, once each.
             warnings.simplefilter("ignore", UserWarning)
             app(arguments, prog_name="jaxalt")

@@ -33,6 +33,9 @@ def fit(
     by: Annotated[
         list[str] | None, Option(help="Fit each group of this column.", metavar="COLUMN")
     ] = None,
+    lot: Annotated[
+        str | None, Option(help="Give each lot of this column a random effect.", metavar="COLUMN")
+    ] = None,
     mission: o.Mission = None,
     percent: o.Percent = None,
     at_time: o.AtTime = None,
@@ -75,6 +78,8 @@ def fit(
         raise DataError("--save keeps one fit. With --by, write the results with --output.")
     groups = by[0] if by and len(by) == 1 else by
     if os.path.isdir(file) and groups:
+        if lot is not None:
+            raise DataError("--lot is not available for a folder of Parquet files. Give one file.")
         if output is None or report is not None:
             raise DataError(
                 "A folder of Parquet files needs a folder as --output, and has no report."
@@ -97,10 +102,10 @@ def fit(
     with working(device, scheduler):
         if groups:
             result = asked.of_fits(
-                fitting.fit_many(data, stresses, distribution, by=groups, **options)
+                fitting.fit_many(data, stresses, distribution, by=groups, lot=lot, **options)
             )
         else:
-            fitted = fitting.fit(data, stresses, distribution, **options)
+            fitted = fitting.fit(data, stresses, distribution, lot=lot, **options)
             result = asked.of_fit(fitted, checks)
             if save is not None:
                 fitted.save(save)

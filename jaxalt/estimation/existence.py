@@ -21,8 +21,10 @@ class Wording(NamedTuple):
 
 NO_FAILURES = Reason(
     "no_failures",
-    "No unit failed, so the data show only that life is long, not how long. Run the test longer "
-    "or at a higher stress. If some units did fail, check how the status column was read.",
+    "No unit failed, so the data show only that life is long, not how long. To bound the life and "
+    "the failure rate, call jaxalt.demonstrate (jaxalt demonstrate) with the same data and "
+    "stresses, and assume each coefficient, as in fixed={'temp_c': 0.7} (--fixed temp_c=0.7). If "
+    "some units did fail, check how the status column was read.",
 )
 _ALL_FAILED = Reason(
     "one_sided",

@@ -30,7 +30,7 @@ _CHECKED = ("model", "data", "profiles", "results")
 
 
 def save(solved: Solved, path: str | os.PathLike[str]) -> None:
-    study = solved.study
+    study, height = solved.study, facts_of(solved).log_likelihood
     parameters = answer_table(solved, about_parameters(study), {})
     content: dict[str, Any] = {
         "format": FORMAT,
@@ -38,7 +38,7 @@ def save(solved: Solved, path: str | os.PathLike[str]) -> None:
         "written_by": f"jaxalt {__version__}",
         "model": model_record(study.specification),
         "results": {
-            "log_likelihood": facts_of(solved).log_likelihood,
+            "log_likelihood": None if math.isnan(height) else height,  # a demonstration has none
             "parameters": {
                 name: dict(zip(row.index, _listed(row.to_numpy()), strict=True))
                 for name, row in parameters.iterrows()
@@ -68,7 +68,8 @@ def restore(path: str | os.PathLike[str], distribution: Distribution | None, dev
         wanted = {column.name: column for column in specification.columns()}
         table = replace(_table(content["data"], wanted), source=os.path.abspath(name))
         profiles = content["profiles"] and _profiles(content["profiles"], wanted)
-        saved = float(content["results"]["log_likelihood"])
+        saved = content["results"]["log_likelihood"]
+        saved = math.nan if saved is None else float(saved)
         study = Study(table, specification, profiles or None)
         check_content(study)
     except DataError:
@@ -80,7 +81,7 @@ def restore(path: str | os.PathLike[str], distribution: Distribution | None, dev
         ) from None
     solved = solve_one(study, device)
     height = facts_of(solved).log_likelihood
-    if not math.isclose(height, saved, rel_tol=1e-8, abs_tol=1e-6):
+    if not np.isclose(height, saved, rtol=1e-8, atol=1e-6, equal_nan=True):
         found = f"a log-likelihood of {height:.6f}, but {name!r} has {saved:.6f}"
         if distribution is not None:
             raise DataError(f"This distribution gives {found}. Pass the one that was fitted.")

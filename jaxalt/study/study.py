@@ -74,10 +74,19 @@ class Study:
         if table.group is None or table.group_labels is None:
             return {}
         live = slice(None) if table.count.all() else table.count > 0
+        group = table.group[live]
+        # A run of rows is reduced many times faster than as many scattered ones.
+        is_first = np.append(True, group[1:] != group[:-1])[: len(group)]
+        runs = np.flatnonzero(is_first) if 8 * np.count_nonzero(is_first) < len(group) else None
         for name in self.tested.keys() & table.stresses.keys():
-            ranges[name] = np.full((2, len(table.group_labels)), np.nan)
-            for extreme, ends in zip((np.fmin, np.fmax), ranges[name], strict=True):
-                extreme.at(ends, table.group[live], table.stresses[name][live])
+            values = table.stresses[name][live]
+            ranges[name] = np.tile([[np.inf], [-np.inf]], len(table.group_labels))
+            for extreme, ends in zip((np.minimum, np.maximum), ranges[name], strict=True):
+                if runs is None:
+                    extreme.at(ends, group, values)
+                else:
+                    extreme.at(ends, group[runs], extreme.reduceat(values, runs))
+            ranges[name][np.isinf(ranges[name])] = np.nan
         return ranges
 
     @property
@@ -185,16 +194,10 @@ def prepare(
     *,
     profiles: Data | None = None,
     by: Hashable | Sequence[Hashable] | None = None,
-    levels: Mapping[str, tuple[str, ...]] | None = None,
     **roles: Any,
 ) -> Study:
-    """Read and check the data. `roles` names the columns of time, status, count and entry.
-
-    `levels` gives those of a category where these data are only a part of the whole.
-    """
+    """Read and check the data. `roles` names the columns of time, status, count and entry."""
     wanted = specification.columns()
-    if levels:
-        wanted = [replace(column, levels=levels.get(column.name, ())) for column in wanted]
     if profiles is None:
         return Study(life_table(data, wanted, by=by, **roles), specification)
     if specification.sigma_effects or specification.family.has_threshold:
