@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxalt.engine import resources
 from jaxalt.engine.cluster import run_tasks
-from jaxalt.engine.compiling import Kernel, compiled, own_settings
+from jaxalt.engine.compiling import Kernel, compiled, is_small, own_settings
 from jaxalt.engine.layout import choose_layout
 
 Take = Callable[[slice], Any]
@@ -60,7 +60,7 @@ def run(
     devices = resources.find_devices(given.device)
     platform = given.chunk_as or devices[0].platform
     layout = choose_layout(like or count, rows, devices[0], platform, len(devices), given.lanes)
-    starts = range(0, count, layout.size)
+    starts, quick = range(0, count, layout.size), is_small(like or count, rows)
 
     def work_through(next_start: Callable[[], int | None], device: Any) -> None:
         executable = None
@@ -68,7 +68,7 @@ def run(
             while (start := next_start()) is not None:
                 part = slice(start, min(start + layout.size, count))
                 items = _fill(take(part), part.stop - start, layout.size)
-                executable = executable or compiled(kernel, layout, device, items, shared)
+                executable = executable or compiled(kernel, layout, device, items, shared, quick)
                 results.store(part, executable(items, shared))
 
     # XLA gains little from a second core within one call, and nearly doubles with a thread each.
