@@ -253,11 +253,23 @@ def many_without_estimate(lacking: int, resamples: int) -> list[str]:
     ]
 
 
+def doubt_bootstrap(failures: int, sets: int = 1) -> str:
+    counted = f"{failures} failure{'s' * (failures != 1)}"
+    cause = f"With only {counted}" if sets == 1 else f"In {sets:,} data sets with at most {counted}"
+    return (
+        f"{cause}, no bound from a fit is sure to hold as often as it claims, not even the "
+        "bootstrap's. For a bound to sign, assume the shape and the coefficients, and use "
+        "jaxalt.demonstrate (jaxalt demonstrate)."
+    )
+
+
 def bound_warnings(findings: Findings, request: Request) -> list[str]:
     def some(count: int) -> str:
         return "one bound" if count == 1 else f"{count:,} bounds"
 
     warnings = many_without_estimate(findings.without_estimate, request.resamples)
+    if few := list(findings.few_failures.values()):
+        warnings.append(doubt_bootstrap(max(few), len(few)))
     if findings.unbounded:
         warnings.append(
             f"For {some(findings.unbounded)} the likelihood never drops far enough: that side is "

@@ -1,6 +1,6 @@
 """Estimates and bounds for a block, on the scale of their targets."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,14 @@ from jaxalt.kernels.problem import is_linear
 from jaxalt.kernels.profiling import FOUND, PLANE_KINDS, PLANES, Bound, Search
 from jaxalt.kernels.refitting import Trial, signed_root
 from jaxalt.kernels.targets import LINEAR, MEAN, Question, with_error
+from jaxalt.models.records import SURVIVOR
 from jaxalt.prediction.bound_options import Request, least_resamples
 from jaxalt.prediction.inquiries import Ask
 from jaxalt.simulation.stacks import Stack, slabs, template_stacks
 from jaxalt.simulation.stated_plans import Overrides
 from jaxalt.study.specification import Specification
 
+FAILURES_FOR_A_BOOTSTRAP = 10  # where units survive; docs/bounds.md has the evidence
 _ROOTS_AT_ONCE = 1 << 24
 
 
@@ -51,6 +53,7 @@ class Findings:
     def __init__(self) -> None:
         self.unbounded = self.lost = self.without_estimate = 0
         self.plans: list[str] = []
+        self.few_failures: dict[int, int] = {}  # of the data sets that have too few to calibrate
 
     def count(self, outcomes: np.ndarray) -> None:
         self.unbounded += int((outcomes == profiling.UNBOUNDED).sum())
@@ -169,6 +172,7 @@ def critical_roots(
     for slab in slabs(block):
         stacks, sentences = template_stacks(block, slab, overrides)
         findings.plans += sentences
+        findings.few_failures |= _with_few_failures(block, slab)
         first, end = np.searchsorted(items.positions, [slab[0], slab[-1] + 1])
         for stack in stacks:
             members = slab[stack.positions]
@@ -181,6 +185,21 @@ def critical_roots(
                 findings.without_estimate = max(findings.without_estimate, lacking)
                 done += len(chosen)
     return roots
+
+
+def too_few_for_a_bootstrap(failures: Any, survivors: Any) -> Any:
+    """The number of failures is then most of the evidence, and it moves in whole steps."""
+    return (failures < FAILURES_FOR_A_BOOTSTRAP) & (survivors > 0)
+
+
+def _with_few_failures(block: Block, positions: np.ndarray) -> dict[int, int]:
+    rows = block.rows(positions)
+    survivors = (rows.weight * (rows.kind == SURVIVOR)).sum(1)
+    failures = rows.weight.sum(1) - survivors
+    few = too_few_for_a_bootstrap(failures, survivors)
+    return dict(
+        zip(block.members[positions[few]], np.round(failures[few]).astype(int), strict=True)
+    )
 
 
 def _root_kernel(items: Items, kind: int, stack: Stack) -> tuple[Kernel, Template]:

@@ -7,6 +7,8 @@ import numpy as np
 
 from jaxalt.estimation.blocks import Solved
 from jaxalt.estimation.parameters import reported_values
+from jaxalt.prediction.answers import doubt_bootstrap
+from jaxalt.prediction.bounds import too_few_for_a_bootstrap
 from jaxalt.study.hooks import hook
 from jaxalt.study.specification import doubt_coefficients
 
@@ -32,7 +34,7 @@ def facts_of(solved: Solved) -> Facts:
 
 @hook
 def warnings_of(solved: Solved) -> list[str]:
-    (block,), failures = solved.blocks, facts_of(solved).failures
+    (block,), facts = solved.blocks, facts_of(solved)
     design = block.design
     values = dict(zip(design.reported.names, reported_values(block, slice(1))[0][0], strict=True))
     fitted = {term.name: values[term.name] for term in design.terms}
@@ -40,11 +42,13 @@ def warnings_of(solved: Solved) -> list[str]:
         *solved.study.warnings,
         *solved.notes.values(),
         *doubt_coefficients(design.specification, fitted, fixed=False),
-        *[few_failures(failures)] * (failures < _FEW_FAILURES),
+        *[few_failures(facts.failures, facts.censored)] * (facts.failures < _FEW_FAILURES),
     ]
 
 
-def few_failures(failures: int) -> str:
+def few_failures(failures: int, survivors: int = 0) -> str:
+    if too_few_for_a_bootstrap(failures, survivors):
+        return doubt_bootstrap(failures)
     return (
         f"With only {failures} failure{'s' * (failures != 1)}, Fisher bounds are optimistic: they "
         "hold less often than they claim. For a bound to sign, use method='bootstrap' "
