@@ -14,6 +14,7 @@ if _TYPE_CHECKING:
     from jaxalt.estimators.cox import cox
     from jaxalt.estimators.graphical import graphical
     from jaxalt.extensions.demonstration.demonstrating import demonstrate
+    from jaxalt.extensions.modes.results import fit_modes
     from jaxalt.fitting import fit, fit_many, load
     from jaxalt.models.families import Distribution
     from jaxalt.results.fit import Fit
@@ -35,6 +36,7 @@ __all__ = [
     "fit",
     "fit_arrays",
     "fit_many",
+    "fit_modes",
     "fit_parquet",
     "graphical",
     "load",
@@ -57,6 +59,7 @@ _HOMES = {
     "fit": "fitting",
     "fit_arrays": "bulk.arrays",
     "fit_many": "fitting",
+    "fit_modes": "extensions.modes.results",
     "fit_parquet": "bulk.parquet",
     "graphical": "estimators.graphical",
     "load": "fitting",

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from jaxalt.cli import modes
 from jaxalt.cli import options as o
 from jaxalt.cli.results import wanted
 from jaxalt.cli.terminal import show_json, show_warnings, working
@@ -15,7 +16,7 @@ def fit(
     file: o.File,
     stress: o.Stress = None,
     use: o.Use = None,
-    distribution: o.Distribution = "weibull",
+    distribution: modes.Distributions = None,
     interaction: o.Interaction = None,
     sigma: o.Sigma = None,
     fixed: o.Fixed = None,
@@ -36,6 +37,9 @@ def fit(
     lot: Annotated[
         str | None, Option(help="Give each lot of this column a random effect.", metavar="COLUMN")
     ] = None,
+    mode: modes.Mode = None,
+    unit: modes.Unit = None,
+    without: modes.Without = None,
     mission: o.Mission = None,
     percent: o.Percent = None,
     at_time: o.AtTime = None,
@@ -64,22 +68,24 @@ def fit(
     A folder of Parquet files is fitted part by part, with --by and a folder as --output.
     """
     from jaxalt import fitting
+    from jaxalt.extensions.modes.results import fit_modes
 
-    stresses = o.pairs(stress, "--stress", "temp_c=arrhenius")
-    options: Any = o.roles(time, failed, censored, count, entry) | {
-        "interactions": o.products(interaction),
-        "sigma": o.pairs(sigma, "--sigma", "ksi=power"),
-        "fixed": o.numbers(fixed, "--fixed", "shape=2"),
-        "threshold": threshold,
-        "profiles": profiles,
-    }
+    options: Any = o.roles(time, failed, censored, count, entry)
+    options |= modes.read_model(
+        mode, unit, without, stress, distribution, interaction, sigma, fixed
+    )
+    options |= {"threshold": threshold, "profiles": profiles}
+    options |= {} if lot is None else {"lot": lot}
     request = o.bound_options(bounds, confidence, side, resamples, seed, plan)
     if by and save:
         raise DataError("--save keeps one fit. With --by, write the results with --output.")
     groups = by[0] if by and len(by) == 1 else by
     if os.path.isdir(file) and groups:
-        if lot is not None:
-            raise DataError("--lot is not available for a folder of Parquet files. Give one file.")
+        if lot is not None or mode is not None:
+            raise DataError(
+                f"--{'lot' if mode is None else 'mode'} is not available for a folder of Parquet "
+                "files. Give one file."
+            )
         if output is None or report is not None:
             raise DataError(
                 "A folder of Parquet files needs a folder as --output, and has no report."
@@ -89,9 +95,7 @@ def fit(
         with working(device, scheduler):
             from jaxalt.bulk.parquet import fit_parquet
 
-            done = fit_parquet(
-                file, stresses, distribution, by=groups, output=output, **options, **request
-            )
+            done = fit_parquet(file, by=groups, output=output, **options, **request)
         show_json(done._asdict()) if json else print(done)
         show_warnings(done.warnings)
         return
@@ -100,12 +104,11 @@ def fit(
     asked = wanted(use, mission, percent, at_time, request, json, [file, profiles], **files)
     data = o.read_table(file, sheet, encoding, separator, decimal)
     with working(device, scheduler):
+        one, many = (fitting.fit, fitting.fit_many) if mode is None else (fit_modes, fit_modes)
         if groups:
-            result = asked.of_fits(
-                fitting.fit_many(data, stresses, distribution, by=groups, lot=lot, **options)
-            )
+            result = asked.of_fits(many(data, by=groups, **options))
         else:
-            fitted = fitting.fit(data, stresses, distribution, lot=lot, **options)
+            fitted = one(data, **options)
             result = asked.of_fit(fitted, checks)
             if save is not None:
                 fitted.save(save)
