@@ -55,6 +55,7 @@ def search(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Rank many models of a life test, and see how each extrapolates."""
+    from jaxalt.selection.search import ranking_of
     from jaxalt.selection.search import search as rank
     from jaxalt.tables.output import write_table
 
@@ -75,13 +76,14 @@ def search(
     table = found.table.assign(**{"reason" + "_" * ("reason" in stresses): found.reasons})
     if output is not None:
         write_table(table, output, inputs=asked.inputs)
+    ranking = ranking_of(found, top)
     record = {
         "models": table.to_dict("records") if json else [],
-        "at": found._space.use_labels,
+        "at": ranking.use,
         "p": asked.p[0],
         "confidence": confidence,
     }
-    Result(found._sections(top), record, list(found.warnings)).show(json)
+    Result(ranking.sections, record, list(found.warnings)).show(json)
 
 
 def _relationships(given: list[str] | None) -> dict[str, list[str] | None]:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral, Real
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -185,6 +185,20 @@ class Search(Readable):
         which = f"The best {shown:,} of " * (shown < len(self))
         title = f"{which}{len(self):,} model{'s' * (len(self) > 1)}, ranked by AICc"
         return [Section(title, base.table.notes, table, notes)]
+
+
+class Ranking(NamedTuple):
+    """What the command and the report read of a search, beside its table."""
+
+    places: np.ndarray  # of each row among the candidates
+    use: dict[str, Any]
+    remarks: list[str]  # on relationships that tie, and on models without an estimate
+    sections: list[Section]
+
+
+def ranking_of(found: Search, shown: int = SHOWN) -> Ranking:
+    remarks = found._ties() + found._lacking()
+    return Ranking(found._order, found._space.use_labels, remarks, found._sections(shown))
 
 
 def _labels(choices: Sequence[Choice]) -> list[str]:
