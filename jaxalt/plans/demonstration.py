@@ -34,8 +34,9 @@ from jaxalt.tables.records import LifeTable
 from jaxalt.text import Readable, Section
 
 _MOST_FAILURES = 1000
-_MOST_PLANS_COMPARED = 6
+_MOST_PLANS_COMPARED = 4
 _MARGINS = np.array([1.0, 2, 3, 5, 10, 20])  # by which products have fewer failures than required
+_SHORTEST = 1e-100
 _SLACK = 1 + 1e-12  # so that rounding does not fail a test that just passes
 
 
@@ -143,8 +144,8 @@ class DemonstrationPlan(Readable):
         )
         plans = self.table.assign(stop_time=self.table["stop_time"].map(_rounded_up)).reset_index()
         chances = self.chance_of_passing(true).iloc[:, -_MOST_PLANS_COMPARED:]
-        chances = chances.map(lambda chance: words.chance(round(chance, 3)))
-        chances.columns = [f"{words.counted(r, 'failure')} allowed" for r in chances.columns]
+        chances = chances.map(lambda chance: f"{chance:.1%}" if chance < 0.999 else "over 99.9%")
+        chances.columns = [f"{r} may fail" for r in chances.columns]
         chances.index.name = f"true {required.subject}{' (FIT)' * (required.quantity == 'fit')}"
         return [
             Section("", [sentence]),
@@ -211,6 +212,8 @@ def demonstration(
             f"No test can show that: it would take over {MOST_UNITS:,} units, or for ever. Test "
             "longer or at a higher stress, and check the assumptions."
         )
+    if np.min(time) < _SHORTEST:
+        raise DataError("These assumptions give the test no length. Check the coefficients' units.")
     columns = {"units": survivors.astype(int) + allowed, "survivors": survivors.astype(int)}
     table = pd.DataFrame(columns | {"stop_time": time}, pd.Index(allowed, name="failures"))
     warnings = [*study.warnings, *use.warnings]

@@ -86,7 +86,7 @@ class Questions:
         self.end = np.inf if self.situations.end is None else float(self.situations.end.min())
         self.hours = hours_in_unit(self.study)
         self.constant = mission is None and assumptions_of(self.study).shape == 1
-        self.p, self.t = _listed(QUANTILE, p), _listed(SCORE, t)
+        self.p, self.t = _listed(QUANTILE, p) or [LEADING_FRACTION], _listed(SCORE, t)
         self.periods = [time for time in self.t if time > 0] or self._usual_periods()
         self.leading_p = [LEADING_FRACTION] if self.p == list(FRACTIONS) else self.p[:1]
 
@@ -104,7 +104,9 @@ class Questions:
             found = [rate._replace(asked={})]
             found = self._in_fit(found) * bool(self.hours) + found
         else:
-            rates = self._ask(solved, "failure_rate", self.periods, levels)
+            # Under a mission the rate at an instant is only that of the step in which it falls.
+            instants = self.periods * (self._mission is None)
+            rates = self._ask(solved, "failure_rate", instants, levels)
             found = self._average_rates(solved, levels) + self._in_fit(rates)
         lives = self._ask(solved, "quantile", self.p, levels)
         found += lives + self._ask(solved, "mean_life", [1.0] * (self.end == np.inf), levels)

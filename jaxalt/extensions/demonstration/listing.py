@@ -124,15 +124,14 @@ def _add_bounds(
             Section(title, (), shown(first | columns), [note] * bool(first and note))
         )
         first = {}
-    summary.opening.extend(_state_range(questions, figure) for figure in leading[:1])
-    if variations[0].figures:
-        place = int(np.argmax(questions.periods or [0]))
-        moved = {f"{n} = {v:.6g}": each[place].safe[:, 0, 0] for n, v, each in variations}
-        title = (
-            f"The {words.percent(questions.confidences[-1])} bound on the "
-            f"{wording.label(study, variations[0].figures[place])}, under other assumptions"
-        )
-        summary.extra.append(Section(title, (), shown(moved)))
+    summary.opening.append(_state_range(questions, leading[0]))
+    place = int(np.argmax(questions.periods or [0]))
+    moved = {f"{n} = {v:.6g}": each[place].safe[:, 0, 0] for n, v, each in variations}
+    title = (
+        f"The {words.percent(questions.confidences[-1])} bound on the "
+        f"{wording.label(study, variations[0].figures[place])}, under other assumptions"
+    )
+    summary.extra.append(Section(title, (), shown(moved)))
     single.end_summary(summary, questions)
 
     added = {"equivalent_time": used}

@@ -79,7 +79,7 @@ def _summarise(
     estimated = np.isfinite(parameters["estimate"].iloc[0])
     summary.opening.append(f"{tally}{', so there is no estimate' * (not estimated)}.")
     if _has_untimed_failures(study) and len(questions.uses) == 1:
-        summary.notes[1:1] = _with_full_credit(questions)
+        summary.notes.insert(1, _with_full_credit(questions))
     end_summary(summary, questions)
     return summary
 
@@ -89,14 +89,13 @@ def _has_untimed_failures(study: Study) -> bool:
     return bool(((table.lower < table.upper) & (table.upper < np.inf) & (table.count > 0)).any())
 
 
-def _with_full_credit(questions: Questions) -> list[str]:
+def _with_full_credit(questions: Questions) -> str:
     """So that the answer can be squared with one from elsewhere."""
-    figures = leading(questions, questions.figures(credited_in_full(questions.solved)))
-    return [
+    figure = leading(questions, questions.figures(credited_in_full(questions.solved)))[0]
+    return (
         "Calculators that take unit-hours count it until it was found failed. By that less safe "
         f"rule {wording.claim(questions, figure, 0)}."
-        for figure in figures[:1]
-    ]
+    )
 
 
 def begin_summary(solved: Solved, data: Section) -> Summary:
@@ -171,7 +170,7 @@ def leading(questions: Questions, figures: list[Figure]) -> list[Figure]:
 def _state(questions: Questions, figures: list[Figure], situation: int) -> list[str]:
     claims = [wording.claim(questions, each, situation) for each in leading(questions, figures)]
     if where := questions.places[situation]:
-        claims[:1] = [f"{where}, {first}" for first in claims[:1]]
+        claims[0] = f"{where}, {claims[0]}"
     return [f"{wording.capital(each)}." for each in claims]
 
 
@@ -216,9 +215,9 @@ def _add_legs(summary: Summary, questions: Questions, exposure: Exposure, situat
     tested, used = (by_leg(each[:, 1] - each[:, 0]) for each in (exposure.times, times))
     run, aged = (by_leg(each[:, 2] - each[:, 0]) for each in (exposure.times, times))
     with np.errstate(invalid="ignore"):
-        legs = pd.DataFrame(
-            {"time_on_test": tested, "acceleration_factor": aged / run, "equivalent_time": used}
-        )[run > 0]
+        factors = np.where(np.isclose(aged, run, rtol=1e-12, atol=0), 1.0, aged / run)
+    columns = {"time_on_test": tested, "acceleration_factor": factors, "equivalent_time": used}
+    legs = pd.DataFrame(columns)[run > 0]
     summary.record["legs"] += [
         {"test": dict(conditions.iloc[place]), "at": use, **row}
         for place, row in legs.to_dict("index").items()
