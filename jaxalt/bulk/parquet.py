@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxalt.bulk import folders
-from jaxalt.bulk.parts import PartReader, part_reader
+from jaxalt.bulk.parts import PartReader, Read, part_reader, plain_columns
 from jaxalt.engine import resources
 from jaxalt.engine.cluster import run_tasks
 from jaxalt.errors import DataError, warn
@@ -107,7 +107,7 @@ def fit_parquet(
         read_study, stresses=stresses, distribution=distribution, options=settings, by=by
     )
     dataset = Dataset(source)
-    request = _request(dataset, plain, by, rows_per_part)
+    request = _request(read, dataset, plain, by, rows_per_part)
 
     def digest(law: Any, options: dict[str, Any]) -> str:
         job = [stresses, law, by, options, frames, at, p, t, bounds, rows_per_part]
@@ -136,14 +136,17 @@ def fit_parquet(
     return Finished(str(folder.path), len(notes), resumed, dict(statuses.most_common()), warnings)
 
 
-def _request(dataset: Dataset, model: Specification, by: Any, rows_a_part: int) -> Request:
+def _request(
+    read: Read, dataset: Dataset, model: Specification, by: Any, rows_a_part: int
+) -> Request:
     names = dataset.schema.names
     keys = [dataset.column(name) for name in (by if isinstance(by, list | tuple) else [by])]
     if not 0 < len(keys) == len(set(keys)):
         raise DataError("by= needs one column, or a list of different ones.")
-    wanted = [column.name for column in model.columns() if column.kind == "category"]
-    categories = [names[i] for name in wanted for i in matching_columns(name, names)]
-    return Request(dataset.schema, keys, categories, dataset.rows, rows_a_part)
+    kinds = {names[i]: c.kind for c in model.columns() for i in matching_columns(c.name, names)}
+    categories = [name for name, kind in kinds.items() if kind == "category"]
+    request = Request(dataset.schema, keys, categories, rows_a_part)
+    return request._replace(plain=plain_columns(read, dataset, request, list(kinds)))
 
 
 def _run(work: str, tasks: Iterable[tuple[Any, Callable]], count: int, done: int = 0) -> Iterator:
@@ -160,7 +163,7 @@ def _survey(dataset: Dataset, request: Request) -> Survey:
     tasks = [
         (None, partial(scan, b, request)) for b in bundles(dataset.pieces, request.rows_a_part)
     ]
-    return survey_of(merged(found for _, found in _run("Scanning", tasks, len(tasks))))
+    return survey_of(merged(found for _, found in _run("Scanning", tasks, len(tasks))), dataset)
 
 
 def _fit_parts(

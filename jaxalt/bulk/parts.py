@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,8 +13,11 @@ from jaxalt.errors import DataError
 from jaxalt.study.study import Study
 from jaxalt.tables.files.parquet.datasets import Dataset, File, Rows
 from jaxalt.tables.files.parquet.parts import Part, frame_of, read_part, with_whole_groups
-from jaxalt.tables.files.parquet.survey import Survey
+from jaxalt.tables.files.parquet.single import is_text
+from jaxalt.tables.files.parquet.survey import FIRST_ROWS, Request, Survey
 from jaxalt.tables.records import LifeTable
+
+Read = Callable[[pd.DataFrame], Study]
 
 
 class Reading(NamedTuple):
@@ -25,7 +29,7 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class PartReader:
-    read: Callable[[pd.DataFrame], Study]
+    read: Read
     schema: Any
     keys: list[str]
     sample: Rows | None = None  # goes with each part, unless there is only one
@@ -50,9 +54,19 @@ class PartReader:
         return _without(study, _rows_from(study.table, frame, borrowed))
 
 
-def part_reader(
-    read: Callable[[pd.DataFrame], Study], dataset: Dataset, keys: list[str], survey: Survey
-) -> PartReader:
+def plain_columns(read: Read, dataset: Dataset, request: Request, stresses: list[str]) -> list[str]:
+    """Stresses and a lone time, if stored as numbers: no other row bears on what one means."""
+    names = set(stresses)
+    head = dataset.take(np.arange(min(dataset.rows, FIRST_ROWS)))
+    with suppress(DataError):
+        frame = frame_of(head, dataset.files, request.keys)
+        table = read(frame).table
+        names |= {table.time_name} if _is_row_for_row(table, frame) else set()
+    names -= {*request.keys, *request.categories, *dataset.lacking}
+    return [f.name for f in dataset.schema if f.name in names and not is_text(f.type)]
+
+
+def part_reader(read: Read, dataset: Dataset, keys: list[str], survey: Survey) -> PartReader:
     """Read the sample alone, which shows a wrong option or a lacking column before any fit."""
     files = dataset.files
     if (sample := survey.sample) is None:

@@ -13,6 +13,7 @@ import pandas as pd
 from jaxalt.errors import DataError
 from jaxalt.tables import limits
 from jaxalt.tables.files.parquet.single import (
+    BATCH_ROWS,
     flat_fields,
     is_text,
     open_parquet,
@@ -23,7 +24,7 @@ from jaxalt.tables.files.parquet.single import (
 from jaxalt.tables.notation.headers import find_column
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
-_LEAST_CHUNK_ROWS = 2**17
+_FEW_ROWS, _LEAST_CHUNK_ROWS = 2**16, 2**17
 
 
 class File(NamedTuple):
@@ -137,6 +138,19 @@ class Dataset:
     def column(self, name: Any) -> str:
         return self.schema.names[find_column(name, self.schema.names)]
 
+    def take(self, numbers: np.ndarray) -> Rows:
+        """A few rows, by their sorted numbers."""
+        starts, found = np.array([piece.start for piece in self.pieces]), []
+        for place in np.unique(np.searchsorted(starts, numbers, "right") - 1):
+            piece = self.pieces[place]
+            own = numbers[(numbers >= piece.start) & (numbers < piece.start + piece.rows)]
+            for run in _runs([piece], self.schema, _FEW_ROWS):
+                here = own[(own >= run.numbers[0]) & (own <= run.numbers[-1])]
+                found += [run.take(here - run.numbers[0]).compact()] if len(here) else []
+                if run.numbers[-1] >= own[-1]:
+                    break
+        return joined(found)
+
 
 def _columns(file: Any) -> list[Any]:
     return [field for field in flat_fields(file) if not field.name.startswith("__index_level_")]
@@ -185,14 +199,14 @@ def read_pieces(pieces: Sequence[Piece], schema: Any, rows: int = 0) -> Iterator
     yield from [joined(held)] if held else []
 
 
-def _runs(pieces: Sequence[Piece], schema: Any) -> Iterator[Rows]:
+def _runs(pieces: Sequence[Piece], schema: Any, most: int = BATCH_ROWS) -> Iterator[Rows]:
     arrow = require_pyarrow()
     for file, together in itertools.groupby(pieces, lambda piece: piece.file):
         own = list(together)
         starts, edges = [p.start for p in own], np.cumsum([0, *(p.rows for p in own)])
         with reading(file.name), open_parquet(file.path) as opened:
-            fields, done = _columns(opened), 0
-            for batch in read_batches(file.path, opened, fields, [p.number for p in own]):
+            fields, done = [f for f in _columns(opened) if f.name in schema.names], 0
+            for batch in read_batches(file.path, opened, fields, [p.number for p in own], most):
                 batch.validate(full=True)
                 limits.check_bytes(text_bytes(batch), repr(file.name), unpacked=True)
                 counts = np.diff(np.clip(edges, done, done + len(batch)))

@@ -11,7 +11,7 @@ from jaxalt.errors import DataError
 from jaxalt.tables import limits
 from jaxalt.tables.notation.origin import record_origin
 
-_BATCH_ROWS, _BATCH_BYTES = 2**20, 2**27
+BATCH_ROWS, _BATCH_BYTES = 2**20, 2**27
 _ROWS_OF_UNKNOWN_SIZE = 2**9
 
 
@@ -56,7 +56,11 @@ def _row_bytes(fields: list[Any]) -> int:
 
 
 def read_batches(
-    source: Any, file: Any, fields: list[Any], row_groups: list[int] | None = None
+    source: Any,
+    file: Any,
+    fields: list[Any],
+    row_groups: list[int] | None = None,
+    most: int = BATCH_ROWS,
 ) -> Iterator[Any]:
     """Some columns of an open file, with text as dictionaries.
 
@@ -69,7 +73,7 @@ def read_batches(
         coded = open_parquet(
             source, metadata=file.metadata, read_dictionary=[f.name for f in texts]
         )
-        rows = min(_BATCH_ROWS, _BATCH_BYTES // _row_bytes(fields) + 1)
+        rows = min(most, _BATCH_BYTES // (_row_bytes(fields) + 1) + 1)
         try:
             for batch in coded.iter_batches(rows, use_threads=False, **asked):
                 done += len(batch)

@@ -13,12 +13,12 @@ import numpy as np
 
 from jaxalt.errors import DataError
 from jaxalt.tables import limits
-from jaxalt.tables.files.parquet.datasets import Piece, Rows, joined, read_pieces
+from jaxalt.tables.files.parquet.datasets import Dataset, Piece, Rows, read_pieces
 from jaxalt.tables.files.parquet.keys import Keys
 from jaxalt.tables.files.parquet.single import is_text, require_pyarrow
 
 _LABELS_A_PART = 32
-_ROWS_AT_EACH_END = 100
+FIRST_ROWS, _LAST_ROWS = 200, 10
 _MOST_KINDS = limits.MOST_LEVELS + 50
 _DIGITS_AS_NINES = bytes.maketrans(b"012345678", b"9" * 9)
 
@@ -29,15 +29,14 @@ class Request(NamedTuple):
     schema: Any
     keys: list[str]
     categories: list[str]
-    rows: int  # of the data set
     rows_a_part: int
+    plain: Sequence[str] = ()  # columns that need no scan
 
 
 class Findings(NamedTuple):
     labels: dict[str, list]  # of each key, at even steps through the rows
     spans: dict[str, list[tuple[int, Any, Any]]]  # a piece's start, its least and greatest label
     firsts: Firsts
-    sample: Rows
 
 
 class Survey(NamedTuple):
@@ -49,7 +48,9 @@ class Survey(NamedTuple):
 
 def scan(pieces: Sequence[Piece], request: Request) -> Findings:
     """What some pieces in a row show."""
-    return merged(_scan(rows, pieces, request) for rows in read_pieces(pieces, request.schema))
+    fields = [field for field in request.schema if field.name not in request.plain]
+    chunks = read_pieces(pieces, require_pyarrow().schema(fields))
+    return merged(_scan(rows, pieces, request) for rows in chunks)
 
 
 def _scan(rows: Rows, pieces: Sequence[Piece], request: Request) -> Findings:
@@ -71,17 +72,12 @@ def _scan(rows: Rows, pieces: Sequence[Piece], request: Request) -> Findings:
         labels[key] = keys.labels(keys.order[-first % stride :: stride])
         ends = (keys.labels(end.reduceat(keys.order, edges)) for end in (np.minimum, np.maximum))
         spans[key] = list(zip(starts, *ends, strict=True))
-    numbers = [*range(_ROWS_AT_EACH_END), *range(request.rows - _ROWS_AT_EACH_END, request.rows)]
-    firsts: Firsts = {("", "ends"): {n: n for n in numbers if 0 <= n - first < count}}
-    for name in request.schema.names:
+    firsts: Firsts = {}
+    for name in rows.table.schema.names:
         if name in request.categories or name not in request.keys:
             for family, kinds in _kinds(rows.table[name], name in request.categories).items():
                 firsts[name, family] = {kind: first + int(row) for kind, row in kinds.items()}
-    return Findings(labels, spans, firsts, rows.take(_wanted(firsts) - first).compact())
-
-
-def _wanted(firsts: Firsts) -> np.ndarray:
-    return np.unique(np.array([n for kinds in firsts.values() for n in kinds.values()], int))
+    return Findings(labels, spans, firsts)
 
 
 def _kinds(column: Any, is_category: bool) -> dict[str, dict[Any, Any]]:
@@ -155,13 +151,10 @@ def merged(findings: Iterable[Findings]) -> Findings:
             known = whole.firsts.get(family, {})
             both = known | {kind: min(row, known.get(kind, row)) for kind, row in kinds.items()}
             whole.firsts[family] = dict(sorted(both.items(), key=lambda p: p[1])[:_MOST_KINDS])
-        rows = joined([whole.sample, more.sample])
-        kept = np.intersect1d(rows.numbers, _wanted(whole.firsts), return_indices=True)[1]
-        whole = whole._replace(sample=rows.take(kept).compact())
     return whole
 
 
-def survey_of(findings: Findings) -> Survey:
+def survey_of(findings: Findings, dataset: Dataset) -> Survey:
     key = max(findings.labels, key=lambda each: len(set(findings.labels[each])))
     ordered = sorted(findings.labels[key])
     cuts = sorted(set(ordered[_LABELS_A_PART::_LABELS_A_PART]) - {ordered[0]})
@@ -170,4 +163,7 @@ def survey_of(findings: Findings) -> Survey:
         own = range(bisect_right(cuts, least), bisect_right(cuts, most) + 1)
         known = parts_of.get(start, own)
         parts_of[start] = range(min(own.start, known.start), max(own.stop, known.stop))
-    return Survey(key, cuts, parts_of, findings.sample)
+    ends = np.r_[:FIRST_ROWS, dataset.rows - _LAST_ROWS : dataset.rows]
+    firsts = [row for kinds in findings.firsts.values() for row in kinds.values()]
+    numbers = np.unique(np.r_[ends, firsts].astype(int).clip(0, dataset.rows - 1))
+    return Survey(key, cuts, parts_of, dataset.take(numbers))
