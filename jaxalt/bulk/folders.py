@@ -131,9 +131,13 @@ def _job_text(version: int, job: str) -> str:
     return json.dumps({"version": version, "job": job})
 
 
-def write_part(results: pd.DataFrame, notes: dict[str, Any], path: Path) -> None:
+def write_part(results: pd.DataFrame, labels: list[Any], notes: dict[str, Any], path: Path) -> None:
+    """The first columns are labels, whose types must not depend on which ones a part has."""
     arrow = require_pyarrow()
     table, sink = arrow.Table.from_pandas(results, preserve_index=False), arrow.BufferOutputStream()
+    for place, kind in enumerate(labels):
+        column = table[place].cast(kind.value_type if arrow.types.is_dictionary(kind) else kind)
+        table = table.set_column(place, table.schema.names[place], column)
     table = table.replace_schema_metadata({_NOTES: json.dumps(notes)})
     arrow.parquet.write_table(table, sink, write_page_checksum=True, use_dictionary=["status"])
     write_whole(path, sink.getvalue().to_pybytes())

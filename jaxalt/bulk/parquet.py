@@ -227,9 +227,7 @@ def _fit_part(job: _Job, part: Part, files: list[File], path: Path) -> None:
     results = found.table.assign(reason=fits.reasons.reindex(found.table.index).astype("string"))
     names = [f"{name}_group" if name in results else name for name in results.index.names]
     results = results.reset_index(names=names, allow_duplicates=True)
-    for name in results.select_dtypes("category"):  # whose codes would differ from part to part
-        results[name] = results[name].astype(results[name].cat.categories.dtype)
     statuses = results["status"].value_counts().to_dict()
-    folders.write_part(
-        results, {"job": job.digest, "statuses": statuses, "warnings": found.warnings}, path
-    )
+    notes = {"job": job.digest, "statuses": statuses, "warnings": found.warnings}
+    labels = [job.reader.schema.field(key).type for key in job.reader.keys]
+    folders.write_part(results, labels, notes, path)
