@@ -33,7 +33,7 @@ from jaxalt.prediction.bound_options import BoundOptions, Request
 from jaxalt.prediction.inquiries import about_life, index_of
 from jaxalt.study.design import centred
 from jaxalt.study.specification import Effect
-from jaxalt.study.study import Data, distinct
+from jaxalt.study.study import Data, Study, distinct
 from jaxalt.tables.conditions import Conditions
 from jaxalt.tables.records import StressColumn
 
@@ -53,6 +53,12 @@ def log_rates(block: Block, values: dict[str, np.ndarray], count: int) -> np.nda
     )
     variance = np.einsum("ir,ij,jr->r", x, block.estimate.covariance[0, :at, :at], x)
     return np.array([np.log(abs(drift_design(block).gauge.step)) - mu, variance])
+
+
+def _attempt(study: Study) -> Block:
+    """As high as Newton gets, which may be where a rate or a spread has run off to 0."""
+    (block,) = blocks_of(study)[1]
+    return replace(block, estimate=first_attempt(batch_of(study, block, None)))
 
 
 class Levels:
@@ -90,8 +96,7 @@ class Levels:
             table=replace(table, columns=(column,), stresses={"level": cell}, extra=extra),
             specification=replace(study.specification, effects=effects, interactions=(), fixed=()),
         )
-        (block,) = blocks_of(apart)[1]
-        block = replace(block, estimate=first_attempt(batch_of(apart, block, None)))
+        block = _attempt(apart)
         self.own = log_rates(block, {"level": np.arange(self.count)}, self.count)
         self.height = block.estimate.log_likelihood[0]
         if not self.height > self._solved.blocks[0].estimate.log_likelihood[0] - 1e-6:
@@ -216,6 +221,7 @@ class Rival(NamedTuple):
     path: str
     status: str
     solved: Solved | None = None
+    block: Block | None = None  # with its likelihood, which one that gives no life may still have
 
 
 def rivals(solved: Solved) -> list[Rival]:
@@ -224,7 +230,7 @@ def rivals(solved: Solved) -> list[Rival]:
     found = []
     for scale, path in ((scale, path) for scale in SCALES for path in EXPONENTS):
         if (scale, path) == (own.scale, own.path):
-            found.append(Rival(scale, path, "ok", solved))
+            found.append(Rival(scale, path, "ok", solved, solved.blocks[0]))
             continue
         assumed = {
             name: value for name, value in own.assumed if name != "exponent" or path == "power"
@@ -242,8 +248,12 @@ def rivals(solved: Solved) -> list[Rival]:
             assumed["intercept"] = float(other.scaled(values[-1]))
         other = replace(other, assumed=tuple(assumed.items()))
         fitted = replace(solve_study(replace(study, specification=other)), device=solved.device)
-        status = fitted.reasons[0].status if fitted.reasons else "ok"
-        found.append(Rival(scale, path, status, None if fitted.reasons else fitted))
+        if not fitted.reasons:
+            found.append(Rival(scale, path, "ok", fitted, fitted.blocks[0]))
+            continue
+        status = fitted.reasons[0].status
+        highest = _attempt(fitted.study) if status == "no_unit_spread" else None
+        found.append(Rival(scale, path, status, None, highest))
     return found
 
 
@@ -254,15 +264,14 @@ def rank_paths(
     study, rows, warnings = solved.study, {}, []
     asked = at is not None or mission is not None or not study.columns
     readings = study.table.count.sum()
-    for scale, path, status, fitted in rivals(solved):
+    for scale, path, status, fitted, block in rivals(solved):
         rows[scale, path] = row = {"status": status}
-        if fitted is None:
+        if block is None:
             continue
-        (block,) = fitted.blocks
         height, size = float(block.estimate.log_likelihood[0]), sum(block.model.free)
         penalty = 2 * size * readings / (readings - size - 1) if readings > size + 1 else np.inf
         row |= {"log_likelihood": height, "aicc": penalty - 2 * height}
-        if asked:
+        if asked and fitted is not None:
             inquiry = about_life(fitted.study, QUANTILE, p, at, mission)
             if inquiry.size > 1:
                 raise DataError("Paths are compared at one fraction p and one condition. Give one.")

@@ -242,14 +242,15 @@ class _Inquest:
                 "one_sided",
                 f"The effect of {name!r} has no finite estimate: too few of its levels drift "
                 f"(there is no drift at {where}), so an ever stronger effect fits ever better. Age "
-                f"those for longer, or assume the coefficient with fixed={{{name!r}: …}} (--fixed).",
+                f"those for longer, or assume the effect with fixed={{{name!r}: …}} (--fixed).",
             )
         if shape.log_unit_sigma is not None and shape.log_unit_sigma < _LEAST_LOG_SPREAD:
             return Reason(
                 "no_unit_spread",
                 "The units' rates differ no more than the error of measuring explains, so all "
-                "would fail at one instant. Test more units or for longer, or assume the spread "
-                "of ln(rate) with fixed={'unit_sigma': …} (--fixed).",
+                "would fail at one instant. Try another path or scale, as a poor one swells that "
+                "error; test more units; or assume the spread of ln(rate) with "
+                "fixed={'unit_sigma': …} (--fixed).",
             )
         return Reason(
             "no_maximum",

@@ -144,7 +144,7 @@ class StressForLife:
             kind=STRESS,
             labels=labels,
             logged=np.zeros(inquiry.size, bool),
-            warnings=(*doubts, *far_in_time(study, lives, "The life")),
+            warnings=(*doubts, *far_in_time(study, lives, "The stated life")),
         )
 
     def _stress_at(self, steps: np.ndarray) -> np.ndarray:

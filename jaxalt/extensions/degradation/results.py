@@ -101,7 +101,7 @@ class _Drifting(Predictions):
         mission: Data | None = None,
         **options: Unpack[BoundOptions],
     ) -> pd.DataFrame:
-        """The property at age `t`: its median, or the value that the worst fraction `p` has passed."""
+        """The median property at age `t`, or the value that the worst fraction `p` has passed."""
         return answer_table(self._solved, about_property(self._study, t, at, mission, p), options)
 
     def stress_for_life(

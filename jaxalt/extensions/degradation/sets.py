@@ -25,7 +25,7 @@ _MOST_PADDED_READINGS = 20_000_000
 
 
 class Units:
-    """Where each group's units are, and each unit's readings. A destructive one has a single row."""
+    """Where each group's units are, and each unit's readings. A destructive one has one."""
 
     def __init__(self, study: Study) -> None:
         self.study, self._groups = study, Groups(study)

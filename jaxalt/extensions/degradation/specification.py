@@ -44,12 +44,15 @@ class Degradation(Specification):
     def restored(cls, plain: Specification, settings: dict[str, Any]) -> "Degradation":
         """The saved settings are checked as a user's are."""
         settings = dict(settings)
-        fixed = dict(plain.fixed) | settings.pop("assumed")
+        if (law := settings.pop("distribution")) != "normal":
+            raise ValueError(f"its readings have the distribution {law!r}")
         stresses = {effect.stress: effect.text for effect in plain.effects}
-        return specify_degradation(stresses, plain.interactions, fixed, **settings)
+        return specify_degradation(stresses, plain.interactions, **settings)
 
     def settings(self) -> dict[str, Any]:
-        return super().settings() | {"assumed": dict(self.assumed)}
+        settings = super().settings()
+        fixed = dict(self.fixed + settings.pop("assumed"))
+        return settings | {"fixed": fixed, "distribution": "normal"}
 
     @property
     def exponent(self) -> float | None:

@@ -38,7 +38,6 @@ from jaxalt.text import Section, figure
 
 _FEW_UNITS = 20
 _RARE = 0.01  # the chance under which a residual, or a spread of starting values, is called out
-_AS_GOOD = 4.0  # in AICc
 _PATHS = {"linear": "t", "sqrt": "sqrt(t)", "power": "t^{:.7g}"}
 
 
@@ -268,32 +267,3 @@ def _odd_reading(study: Study, residuals: pd.DataFrame) -> list[str]:
         + f" is far from the fitted {figure(fitted)} (standardised residual {z[row]:.3g}, p = "
         f"{chance:.2g}). Check its record, and try the other scale."
     ]
-
-
-def judge_paths(solved: Solved, table: pd.DataFrame, life: str) -> tuple[Section, list[str]]:
-    """The ranking as a section, and the warnings that it gives rise to."""
-    own = drift_design(solved.study).specification
-    (scale, path), behind = table.index[0], table["delta"][own.scale, own.path]
-    notes, warnings = [], []
-    if behind > _AS_GOOD:
-        moved = (
-            f", and its {life} is {table['ratio'].iloc[0]:.3g} times this one"
-            if "ratio" in table
-            else ""
-        )
-        warnings.append(
-            f"The {path} path on the {scale} scale fits the readings better, by {behind:.3g} in "
-            f"AICc{moved}. Consider scale={scale!r} and path={path!r} (--scale, --path)."
-        )
-    lives = table["estimate"][table["delta"] <= _AS_GOOD] if "ratio" in table else []
-    if len(lives) > 1:
-        low, high = (words.life_text(solved.study, end) for end in (lives.min(), lives.max()))
-        notes.append(
-            f"Among the {len(lives)} models that fit about as well as the best, the {life} runs "
-            f"from {low} to {high}."
-        )
-        if lives.max() > 2 * lives.min():
-            warnings.append(f"{notes[0]} The readings cannot choose, and no bound allows for that.")
-    shown = table.drop(columns=["std_error"], errors="ignore").rename(columns={"estimate": life})
-    notes.append(f"delta is the excess in AICc; up to {_AS_GOOD:g} is about as good as the best.")
-    return Section("Paths and scales, best first", (), shown.reset_index(), notes), warnings

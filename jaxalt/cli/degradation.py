@@ -1,0 +1,152 @@
+"""`jaxalt degradation`: life from the drift of a measured property."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from jaxalt.cli import options as o
+from jaxalt.cli.results import Result, Wanted, wanted
+from jaxalt.cli.terminal import working
+from jaxalt.errors import DataError
+
+if TYPE_CHECKING:
+    from jaxalt.results.fit import Fit
+    from jaxalt.results.fits import Fits
+
+Life = Annotated[
+    list[float] | None,
+    Option(help="For degradation: the stress that gives this life.", metavar="TIME"),
+]
+Find = Annotated[
+    str | None,
+    Option(help="The stress for --life. [default: the one that --use lacks]", metavar="COLUMN"),
+]
+
+
+def degradation(
+    file: o.File,
+    stress: o.Stress = None,
+    measured: Annotated[
+        list[str] | None,
+        Option(
+            help="The readings. With a column for each age, give each, or each as COLUMN=AGE.",
+            metavar="COLUMN",
+        ),
+    ] = None,
+    limit: Annotated[
+        float | None, Option(help="The value at which a unit has failed.", metavar="VALUE")
+    ] = None,
+    limit_fraction: Annotated[
+        float | None, Option(help="Or that value over the value when new.", metavar="SHARE")
+    ] = None,
+    scale: Annotated[str, Option(help="linear or log.", metavar="NAME")] = "linear",
+    path: Annotated[str, Option(help="In time: linear, sqrt or power.", metavar="NAME")] = "linear",
+    unit: Annotated[
+        str | None, Option(help="The unit that was read, for repeated readings.", metavar="COLUMN")
+    ] = None,
+    repeated: Annotated[
+        bool, Option("--repeated", help="With a column for each age: a row is one unit.")
+    ] = False,
+    use: o.Use = None,
+    interaction: o.Interaction = None,
+    fixed: Annotated[
+        list[str] | None,
+        Option(help="A parameter to assume, as in intercept=0.", metavar="NAME=VALUE"),
+    ] = None,
+    time: Annotated[str | None, Option(help="The age at a reading.", metavar="COLUMN")] = None,
+    failed: Annotated[
+        str | None, Option(help="A column whose 1 or true is an exact reading.", metavar="COLUMN")
+    ] = None,
+    censored: Annotated[
+        str | None, Option(help="One whose 1 or true is a lower bound.", metavar="COLUMN")
+    ] = None,
+    count: o.Count = None,
+    by: Annotated[
+        list[str] | None, Option(help="Fit each group of this column.", metavar="COLUMN")
+    ] = None,
+    mission: o.Mission = None,
+    percent: o.Percent = None,
+    at_time: Annotated[
+        list[float] | None,
+        Option(help="The reliability and the median property at this age.", metavar="TIME"),
+    ] = None,
+    life: Life = None,
+    find: Find = None,
+    bounds: o.Bounds = "fisher",
+    confidence: o.Confidence = 0.95,
+    side: o.Side = "both",
+    resamples: o.Resamples = 2000,
+    seed: o.Seed = 0,
+    checks: Annotated[bool, Option(help="Test the model, and rank the other paths.")] = True,
+    output: o.Output = None,
+    report: o.Report = None,
+    save: Annotated[
+        str | None, Option(help="Save the fit, for jaxalt predict.", metavar="FILE.json")
+    ] = None,
+    json: o.Json = False,
+    sheet: o.Sheet = None,
+    encoding: o.Encoding = None,
+    separator: o.Separator = None,
+    decimal: o.Decimal = None,
+    device: o.Device = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Predict life from how a measured property drifts to a limit."""
+    from jaxalt.extensions.degradation import fit_degradation
+
+    stresses = o.pairs(stress, "--stress", "temp_c=arrhenius")
+    named = {"unit": unit, "failed": failed, "censored": censored, "count": count}
+    options: Any = {key: name or False for key, name in named.items() if name is not None}
+    options |= {"unit": True} if repeated and not unit else {}
+    options |= {"limit": limit, "limit_fraction": limit_fraction, "scale": scale, "path": path}
+    options |= {"interactions": o.products(interaction)}
+    options |= {"fixed": o.numbers(fixed, "--fixed", "intercept=0")}
+    options |= {"time": time, "by": by[0] if by and len(by) == 1 else by or None}
+    request = o.bound_options(bounds, confidence, side, resamples, seed, None)
+    if by and save:
+        raise DataError("--save keeps one fit. With --by, write the results with --output.")
+    files = {"output": output, "report": report, "save": save}
+    asked = wanted(use, mission, percent, at_time, request, json, [file], **files)
+    data = o.read_table(file, sheet, encoding, separator, decimal)
+    with working(device, scheduler):
+        columns = _columns(measured or [], list(map(str, data.columns)))
+        fitted = fit_degradation(data, stresses, measured=columns, **options)
+        result = answer(asked, fitted, life, find, checks)
+        if save is not None:
+            fitted.save(save)
+    result.show(json)
+
+
+def _columns(measured: list[str], headers: list[str]) -> Any:
+    """A header may itself hold an equals sign, as "t=168" does."""
+    if all("=" in text and text not in headers for text in measured) and measured:
+        return o.numbers(measured, "--measured", "R2=168")
+    return measured[0] if len(measured) == 1 else measured or None
+
+
+def answer(
+    asked: Wanted, fitted: "Fit | Fits", life: list[float] | None, find: str | None, checked: bool
+) -> Result:
+    """What any fit is asked, and the stress for each `life`, which needs no value of its own."""
+    from jaxalt.extensions.degradation import listing
+    from jaxalt.extensions.degradation.specification import Degradation
+    from jaxalt.results.fits import Fits
+    from jaxalt.results.predictions import solved_of, study_of
+
+    study = study_of(fitted)
+    if not isinstance(study.specification, Degradation):
+        raise DataError("--life and --find are for a fit that jaxalt degradation made.")
+    if find is not None and not life:
+        raise DataError("--find says which stress should give a life. Give that with --life.")
+    stresses = listing.Stresses(life or [], asked.use, asked.percent or [0.5], find, asked.bounds)
+    if life and asked.mission is None and len(asked.use or ()) < len(study.columns):
+        asked = replace(asked, use=None, percent=None)
+    if isinstance(fitted, Fits):
+        return asked.of_fits(fitted, lambda found: listing.for_groups(found, stresses, asked))
+
+    def amend(summary: Any) -> Any:
+        summary = listing.with_stresses(solved_of(fitted), summary, stresses)
+        return listing.with_paths(solved_of(fitted), summary, asked) if checked else summary
+
+    return asked.of_fit(fitted, checked, amend)
