@@ -199,13 +199,8 @@ class _Inquest:
         moves = "rises" if (design.gauge.step > 0) != turned else "falls"
         drift = f"{self._name} starts at about {start:.4g} and {moves}"
         if turned and gap < 0:
-            other = (
-                "the other groups do. Fit it apart"
-                if self._grouped
-                else (
-                    "its first readings suggest. Give the value when new with fixed={'intercept': …}"
-                )
-            )
+            other = "its first readings suggest. Give its value when new with fixed= (--fixed)"
+            other = "the other groups do. Fit it apart" if self._grouped else other
             return Reason("other_direction", f"{drift}, which is not as {other}.")
         return Reason(
             "away_from_limit",

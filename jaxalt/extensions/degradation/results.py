@@ -25,7 +25,7 @@ from jaxalt.prediction.answers import answer_table
 from jaxalt.prediction.bound_options import BoundOptions, read_request
 from jaxalt.results.fit import Fit, result_of
 from jaxalt.results.fits import Fits
-from jaxalt.results.making import fit_study
+from jaxalt.results.making import fit_study, many_of
 from jaxalt.results.predictions import Predictions, solved_of
 from jaxalt.results.saved_content import check_content
 from jaxalt.study.specification import Stresses
@@ -83,9 +83,8 @@ def fit_degradation(
         **roles,
     )
     fitted = fit_study(Study(table, replace(specification, measured=name)), device, client)
-    if by is not None:
-        return DegradationFits(solved_of(fitted), result_of)
-    warn(short_of_limit(solved_of(fitted)))
+    if by is None:
+        warn(short_of_limit(solved_of(fitted)))
     return fitted
 
 
@@ -178,6 +177,11 @@ class DegradationFits(_Drifting, Fits[DegradationFit]):
 @result_of.register(Degradation)
 def _result(solved: Solved) -> Fit:
     return DegradationFit(solved)
+
+
+@many_of.register(Degradation)
+def _results(solved: Solved) -> Fits:
+    return DegradationFits(solved, result_of)
 
 
 @check_content.register(Degradation)
