@@ -23,10 +23,20 @@ Separator = Annotated[str | None, _text("The column separator, if it is in doubt
 Decimal = Annotated[str | None, _text("The decimal mark, if it is in doubt.", "CHARACTER")]
 
 Time = Annotated[list[str] | None, _text("The time; twice for the ends of an interval.", "COLUMN")]
-Failed = Annotated[str | None, _text("A column whose 1 or true is a failure.", "COLUMN")]
-Censored = Annotated[str | None, _text("A column whose 1 or true is a survivor.", "COLUMN")]
+Failed = Annotated[
+    str | None, _text("A column whose 1 or true is a failure, or COLUMN=LABEL.", "COLUMN")
+]
+Censored = Annotated[
+    str | None, _text("A column whose 1 or true is a survivor, or COLUMN=LABEL.", "COLUMN")
+]
 Count = Annotated[str | None, _text("The units in each row.", "COLUMN")]
 Entry = Annotated[str | None, _text("The age at which the units entered.", "COLUMN")]
+Failures = Annotated[str | None, _text("The failures found at each readout.", "COLUMN")]
+Tested = Annotated[str | None, _text("The units on test at each readout.", "COLUMN")]
+Readouts = Annotated[
+    str | None, _text("What a readout's failures are: new, cumulative or batches.", "KIND")
+]
+Ignore = Annotated[list[str] | None, _text("A column that has no part in the fit.", "COLUMN")]
 
 Stress = Annotated[
     list[str] | None,
@@ -125,12 +135,18 @@ def roles(
     censored: str | None,
     count: str | None,
     entry: str | None,
+    failures: str | None = None,
+    tested: str | None = None,
+    readouts: str | None = None,
+    ignore: list[str] | None = None,
 ) -> dict[str, Any]:
     """The columns that were named. An empty name says that there is no such column."""
     if time and len(time) == 1 and re.fullmatch(r"\w+,\w+", time[0]):  # lower,upper
         time = time[0].split(",")
     named = {"failed": failed, "censored": censored, "count": count, "entry": entry}
+    named |= {"failures": failures, "tested": tested}
     found: dict[str, Any] = {key: name or False for key, name in named.items() if name is not None}
+    found |= {key: value for key, value in (("readouts", readouts), ("ignore", ignore)) if value}
     return found | ({"time": time[0] if len(time) == 1 else tuple(time)} if time else {})
 
 

@@ -150,6 +150,14 @@ def _with_inspections(record: Record, log_stop: np.ndarray, failures: np.ndarray
     return Schedule(log_stop, failures, grid, timed, grids)
 
 
+def readout_schedule(record: Record, series: np.ndarray, looks: list[np.ndarray]) -> Schedule:
+    """For a readout table, whose rows are each in one of the `series`, read at its `looks`."""
+    stops = _stops(record._replace(cell=series, cells=len(looks)), np.ones(len(series), bool))
+    last = np.array([times[-1] for times in looks])[series]
+    never = np.full(len(series), np.inf)
+    return Schedule(np.minimum(stops, last), never, series, np.zeros(len(series), bool), looks)
+
+
 def _ends(record: Record, where: np.ndarray) -> np.ndarray:
     ends = np.unique(np.append(record.lower[where], record.time[where]))
     return ends[ends > -np.inf]

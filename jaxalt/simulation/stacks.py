@@ -76,7 +76,8 @@ def reweighting_stacks(block: Block, positions: np.ndarray, cases: bool) -> list
     for live, rows in _live_rows(block, positions):
         cell = cells_of(rows)
         # In an order of their own, so that the order of the table's rows does not matter.
-        order = np.lexsort((rows.weight, rows.kind, rows.log_time, cell))
+        keys = (*(rows.extra or {}).values(), rows.weight, rows.kind, rows.log_time, cell)
+        order = np.lexsort(np.vstack(keys))
         rows, cell = pick_rows(rows, order), cell[order]
         plan, weight = Reweighting(rows), rows.weight
         if cases:

@@ -8,9 +8,10 @@ import pandas as pd
 
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.models.records import SURVIVOR
-from jaxalt.simulation.inferred_plans import Record, Schedule
+from jaxalt.simulation.inferred_plans import Record, Schedule, readout_schedule
 from jaxalt.study.study import Study
 from jaxalt.tables.conditions import read_conditions
+from jaxalt.tables.files.reader import from_polars
 
 StatedPlan: TypeAlias = str | Mapping[str, Any] | pd.DataFrame | None
 
@@ -70,8 +71,15 @@ class Overrides:
     """A stated plan, checked once and then laid over the schedule of any data set of the study."""
 
     def __init__(self, plan: StatedPlan, study: Study) -> None:
+        plan = from_polars(plan)
+        self.stated = plan is not None
         self._named = plan if isinstance(plan, str) else None
         self._rules: list[tuple[np.ndarray, Rule]] = []
+        self._series = study.table.extra.get("series")
+        if self._series is not None:
+            read = np.flatnonzero(study.table.upper < np.inf)
+            read = read[np.lexsort((study.table.upper[read], self._series[read]))]
+            self._readouts = self._series[read], np.log(study.table.upper[read])
         if isinstance(plan, str):
             if plan not in _NAMED_PLANS:
                 raise unknown_name("plan", plan, _NAMED_PLANS)
@@ -115,8 +123,18 @@ class Overrides:
             )
         self._rules.append((matches, rule))
 
+    def _at_readouts(self, record: Record, series: np.ndarray) -> Schedule:
+        """A readout table states its inspections, also those that left no trace in the record."""
+        numbers, codes = np.unique(series, return_inverse=True)
+        owners, times = self._readouts
+        starts, ends = (np.searchsorted(owners, numbers, side) for side in ("left", "right"))
+        looks = [times[start:end] for start, end in zip(starts, ends, strict=True)]
+        return readout_schedule(record, codes, looks)
+
     def apply(self, schedule: Schedule, record: Record, source: np.ndarray) -> Schedule:
         """`source` is the row of the table behind each row of the record."""
+        if self._series is not None:
+            schedule = self._at_readouts(record, self._series[source])
         if self._named is None and not self._rules:
             return schedule
         log_stop, failures, grid, timed = (array.copy() for array in schedule[:4])

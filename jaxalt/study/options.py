@@ -17,6 +17,10 @@ class Roles(TypedDict, total=False):
     censored: Hashable | None
     count: Hashable | None
     entry: Hashable | None
+    failures: Hashable | None
+    tested: Hashable | None
+    readouts: str | None
+    ignore: Hashable | Sequence[Hashable] | None
 
 
 class FitOptions(Roles, total=False):
@@ -52,7 +56,7 @@ def check_options(options: Mapping[str, Any], known: type) -> None:
     for name in options:
         if name == "by" and name not in known.__annotations__:
             raise TypeError("by= is an option of fit_many, which fits each group.")
-        if name not in known.__annotations__ and name in FitOptions.__annotations__:
+        if name not in known.__annotations__ and name in (*FitOptions.__annotations__, "lot"):
             raise TypeError(f"{name}= is an option of fit and fit_many, but not of this function.")
         if name not in known.__annotations__:
             raise TypeError(str(unknown_name("option", name, known.__annotations__)))

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.tables.columns.labels import label_text
 from jaxalt.tables.columns.stresses import outside_domain, own_domain
+from jaxalt.tables.files.reader import from_polars
 from jaxalt.tables.notation.headers import find_column, matching_columns, parse_header, same_unit
 from jaxalt.tables.notation.numerals import as_float, decimal_evidence, parse_number, split_number
 from jaxalt.tables.notation.origin import Origin, shown
@@ -29,6 +30,7 @@ def read_conditions(
 
     Values are in the column's own unit, as `tested` is, or are codes into a category's levels.
     """
+    at = from_polars(at)
     given = _by_stress(at, columns)
     arrays, warnings = {}, []
     for column in columns:

@@ -10,6 +10,7 @@ from jaxalt.tables.columns.status import (
     FAILED,
     SURVIVED,
     is_blank,
+    label_option,
     listed,
     state_of,
     tells_of_survival,
@@ -68,7 +69,7 @@ def _is_plain_survivor(value: object) -> bool:
     return state_of(value) == SURVIVED and bool(_PLAIN_SURVIVAL.match(word_of(value)))
 
 
-def gives_status(header: Header, values: list, *, gaps: bool, hinted: bool) -> bool:
+def gives_status(header: Header, values: list, *, hinted: bool) -> bool:
     """Whether these distinct values are modes, and something else on the survivors' rows.
 
     `hinted` says that the header or the user calls the column a status.
@@ -79,7 +80,7 @@ def gives_status(header: Header, values: list, *, gaps: bool, hinted: bool) -> b
     if all(state_of(mode) is not None for mode in modes):
         return False
     if is_mode_header(header):
-        return (gaps or any(empty)) and words != {"1"}
+        return any(empty) and words != {"1"}
     if words & _PLAIN_FAILURE or any(map(looks_numeric, modes)):
         return False
     said = [value for value, none in zip(values, empty, strict=True) if none]
@@ -158,16 +159,24 @@ def modes_among(values: list) -> tuple[str, ...]:
     return sorted_labels(set({label_text(v).casefold(): label_text(v) for v in named}.values()))
 
 
-def warn_of_pooling(table: Table, column: int, failed: np.ndarray, *, is_status: bool) -> bool:
-    """Warn if the failures have several modes, and say whether they do."""
-    modes = modes_among(table.sample(column, np.flatnonzero(failed)))
-    if len(modes) < 2:
-        return False
+def pooling(table: Table, column: int, modes: tuple[str, ...]) -> str:
     name = table.name(column)
-    way_out = "" if is_status else f" To pool them on purpose, pass ignore={name} (--ignore)."
-    table.warnings.append(
+    return (
         f"Column {name} gives several failure modes ({listed(modes, 'and')}), which are pooled "
         "here. Modes accelerate differently, so a pooled fit may extrapolate wrongly: fit them "
-        f"apart with jaxalt.fit_modes(..., mode={name}) (--mode).{way_out}"
+        f"apart with jaxalt.fit_modes(..., mode={name}) (--mode)."
     )
-    return True
+
+
+def warn_of_pooling(table: Table, column: int) -> None:
+    """For a column that is read as the status, and so cannot be ignored."""
+    values = table.distinct(column)[1]
+    if len(modes := modes_among(values)) < 2:
+        return
+    said = [v for v, none in zip(values, _without_mode(values), strict=True) if none]
+    if said and not table.rows_where(column, is_blank).any():
+        option = label_option("censored", table, column, *said)
+    else:
+        option = label_option("failed", table, column, *modes)
+    way_out = f" To pool them on purpose, pass {option}." if len(option) < 200 else ""
+    table.warnings.append(pooling(table, column, modes) + way_out)

@@ -4,39 +4,30 @@ A column is taken where its header leaves no doubt. One that might play a part i
 warning, since leaving it out would change the answer.
 """
 
-import functools
 from collections.abc import Hashable, Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from jaxalt.errors import DataError
 from jaxalt.tables.columns import modes
+from jaxalt.tables.columns.series import Tallies, could_count, find_tallies, likely_pairs
 from jaxalt.tables.columns.status import (
     STATUS_WORDS,
     Polarity,
     header_polarity,
     kind_of_values,
-    tells_of_survival,
+    label_option,
 )
 from jaxalt.tables.columns.table import Table
-from jaxalt.tables.notation.headers import TIME_UNITS, Header, is_unit, vocabulary
-from jaxalt.tables.notation.numerals import looks_numeric, parse_number, split_number
-from jaxalt.tables.notation.origin import shown
+from jaxalt.tables.notation import hints
+from jaxalt.tables.notation.headers import Header, matching_columns, vocabulary
+from jaxalt.tables.notation.hints import COUNTS, TIME_FILLERS, TIME_NOUNS, is_time, tally_of
+from jaxalt.tables.notation.numerals import parse_number
 
 Choice = Hashable | Literal[False] | None  # a header; False for "there is none"; None to look
 
-_TIME_NOUNS = vocabulary("time times life lifetime lifetimes ttf age duration mileage") | {
-    unit for unit in TIME_UNITS if len(unit) > 1 and unit not in ("min", "ms")
-}
-_TIME_FILLERS = vocabulary(
-    "to of at on in or f s fail failure failed test state end event survival observed elapsed "
-    "operating running total exit suspension censoring count number thousand thousands million "
-    "millions k inspection interval bound limit endpoint t fatigue breakdown service "
-    "min max 0 1 2"
-)
-# These make a header the time only where no plainer one is.
-_WEAK_FILLERS = vocabulary("n nf no num stress exposure aging ageing run until before first")
 _FLAG_SYMBOLS = vocabulary("delta δ d e c indicator flag")
 _ENDS = (
     (vocabulary("lower lo low lb"), vocabulary("upper hi high ub")),
@@ -44,126 +35,179 @@ _ENDS = (
     (vocabulary("last inspected"), vocabulary("state end")),
     (vocabulary("start begin from"), vocabulary("end stop to")),
 )
-_END_HINTS = vocabulary("lower upper last max left right 2")
-_COUNTS = vocabulary(
-    "count counts qty quantity numberinstate numberofunits noofunits numunits nunits unitcount "
-    "#ofunits #units multiplicity numberingroup numberofdevices numberofitems "
-    "devicecount samplecount"
+_FIRST_DAYS = vocabulary(
+    "start started begin in on from installed install installation loaded commissioned entry "
+    "beginn anfang einbau début inicio inizio 開始 开始 開始日 开始日期"
 )
-_COUNT_HINTS = vocabulary(
-    "count counts cnt qty quantity n num number no # units weight weights wt freq frequency "
-    "samples devices items pieces pcs replicates reps anzahl failures fails failed survivors "
-    "tested"
+_LAST_DAYS = vocabulary(
+    "end ended stop stopped out off to finish finished removed removal unloaded failed failure "
+    "fail exit ende ausbau fin fine 終了 结束 終了日 结束日期"
 )
 _ENTRY_WORDS = vocabulary("entry entered enter truncation truncated trunc")
 _ENTRY_HINTS = _ENTRY_WORDS | vocabulary("start begin initial prior previous from")
 
 
+class Given(NamedTuple):
+    """What the user said of the columns."""
+
+    time: Hashable | Sequence[Hashable] | None = None
+    failed: Choice = None  # or "column=label,label"
+    censored: Choice = None
+    count: Choice = None  # type: ignore[assignment]
+    entry: Choice = None
+    failures: Choice = None
+    tested: Choice = None
+    readouts: str | None = None
+    ignore: Hashable | Sequence[Hashable] | None = None
+
+    @property
+    def seeks_status(self) -> bool:
+        return self.failed is None and self.censored is None
+
+    @property
+    def has_readouts(self) -> bool:
+        return is_named(self.failures) or is_named(self.tested) or self.readouts is not None
+
+
 class Roles(NamedTuple):
     """Positions of columns."""
 
-    time: tuple[int, ...]  # one, or the two ends of an interval
-    status: list[int]  # several must agree
-    polarity: Polarity | None  # as the user gave it
-    count: int | None  # type: ignore[assignment]
+    time: tuple[int, ...]  # one, the two ends of an interval, or two dates
+    cell: list[int]  # the stresses, and whatever else sets rows apart
+    free: list[int]  # neither used nor ignored
+    ignored: list[int]
     entry: int | None
+    mode: int | None  # if the failure modes are asked for
+    dated: bool
+    tallies: Tallies | None = None  # a readout table has these in place of the rest
+    count: int | None = None  # type: ignore[assignment]
+    status: Sequence[int] = ()  # several must agree
+    polarity: Polarity | None = None  # as the user gave it
+    labels: str | None = None  # those that the polarity is about, if the user listed them
     by_modes: bool = False  # whether the status is a column of failure modes
 
 
-def find_roles(
-    table: Table,
-    taken: dict[int, str],
-    *,
-    time: Hashable | Sequence[Hashable] | None,
-    failed: Choice,
-    censored: Choice,
-    count: Choice,
-    entry: Choice,
-    mode: int | None = None,
-) -> Roles:
-    """Resolve the columns that the user named, and look for the rest among those not `taken`."""
-    if _is_named(failed) and _is_named(censored):
-        raise DataError("Give failed= or censored=, not both: each says all about the status.")
-    taken = dict(taken)
+def is_named(choice: Any) -> bool:
+    return choice is not None and choice is not False
 
-    def claim(name: Hashable, role: str) -> int:
-        column = table.find(name)
-        if column in taken and (column, role) != (mode, "the status"):
+
+def as_names(names: Hashable | Sequence[Hashable] | None) -> list[Hashable]:
+    if not is_named(names):
+        return []
+    return list(names) if isinstance(names, list | tuple | set | pd.Index) else [names]
+
+
+class _Claims:
+    """The columns that have a role, and the role as a message names it."""
+
+    def __init__(self, table: Table, taken: dict[int, str]) -> None:
+        self._table, self.taken = table, dict(taken)
+
+    def name(self, name: Choice, role: str) -> int | None:
+        return self.take(self._table.find(name), role) if is_named(name) else None
+
+    def take(self, column: int, role: str) -> int:
+        if column in self.taken and (self.taken[column], role) != ("the mode", "the status"):
             raise DataError(
-                f"Column {table.name(column)} is given both as {taken[column]} and as {role}."
+                f"Column {self._table.name(column)} is given both as {self.taken[column]} and as "
+                f"{role}."
             )
-        taken[column] = role
+        self.taken.setdefault(column, role)
         return column
 
-    def free() -> list[int]:
-        return [column for column in range(len(table.labels)) if column not in taken]
+    def add(self, *columns: int | None) -> None:
+        self.taken |= {column: "found" for column in columns if column is not None}
 
-    names = [] if time is None else list(time) if isinstance(time, tuple | list) else [time]
-    if time is not None and len(names) not in (1, 2):
-        raise DataError("time= is one column, or two for the ends of an interval.")
-    times = tuple(claim(name, "the time") for name in names)
+    @property
+    def free(self) -> list[int]:
+        return [column for column in range(len(self._table.labels)) if column not in self.taken]
+
+
+def find_roles(table: Table, taken: dict[int, str], **columns: Any) -> Roles:
+    """Resolve the columns that the user named, and look for the rest among those not `taken`."""
+    _check_combination(given := Given(**columns))
+    claims = _Claims(table, taken)
+    mode = next((column for column, role in taken.items() if role == "the mode"), None)
+    cell = [column for column in taken if column != mode]
+    times = tuple(claims.take(table.find(name), "the time") for name in as_names(given.time))
     polarity: Polarity | None = (
-        "failed" if _is_named(failed) else "censored" if _is_named(censored) else None
+        "failed" if is_named(given.failed) else "censored" if is_named(given.censored) else None
     )
-    status = [claim(name, "the status") for name in (failed, censored) if _is_named(name)]
-    counts = claim(count, "the count") if _is_named(count) else None
-    entries = claim(entry, "the age at entry") if _is_named(entry) else None
+    name, labels = _split_labels(table, getattr(given, polarity) if polarity else None)
+    status = claims.name(name, "the status")
+    count = claims.name(given.count, "the count")
+    entry = claims.name(given.entry, "the age at entry")
+    named = claims.name(given.failures, "the failures"), claims.name(given.tested, "the tested")
+    ignored = list(dict.fromkeys(map(table.find, as_names(given.ignore))))
+    for column in ignored:
+        claims.take(column, "one to ignore")
 
-    if count is None and (counts := _sure_count(table, free())) is not None:
-        taken[counts] = "the count"
-    if entry is None and (entries := _sure_entry(table, free())) is not None:
-        taken[entries] = "the age at entry"
-    times = times or _find_time(table, free())
-    taken.update(dict.fromkeys(times, "the time"))
-    if failed is None and censored is None:
-        of_modes = [column for column in free() if _gives_modes(table, column)]
-        plain = [column for column in free() if column not in of_modes]
-        of_modes = of_modes if mode is None else [mode]
-        warned = len(table.warnings)
-        status = _find_status(table, plain, has_ends=len(times) == 2)
-        if not status and len(times) == 1 and of_modes:
-            status = of_modes[:1]
-            del table.warnings[warned:]
-        taken.update(dict.fromkeys(status, "the status"))
-    if time is None and len(times) == 2:
-        _check_start_is_an_inspection(table, times, status)
-    if count is None and counts is None:
-        _refuse_possible_count(table, free())
-    if entry is None and entries is None:
-        _refuse_possible_entry(table, free())
-    if len(times) == 1:
-        _warn_of_other_end(table, free())
-    by_modes = len(status) == 1 and (status[0] == mode or _gives_modes(table, status[0], True))
-    return Roles(times, status, polarity, counts, entries, by_modes)
+    if given.entry is None:
+        claims.add(entry := _sure_entry(table, claims.free))
+    claims.add(*(times := times or _find_time(table, claims.free)))
+    dated = len(times) == 2 and all(map(table.holds_dates, times))
+    roles = Roles(times, cell, claims.free, ignored, entry, mode, dated)
+    may_have_readouts = given.seeks_status and given.count is None and given.failures is None
+    if given.has_readouts or (may_have_readouts and given.tested is None):
+        tallies = find_tallies(
+            table, times[-1], cell, claims.free, (*named, status), is_sure=given.has_readouts
+        )
+        if tallies is not None:
+            claims.add(*tallies)
+            return roles._replace(free=claims.free, tallies=tallies)
+    if given.count is None:
+        claims.add(count := _sure_count(table, claims.free))
+
+    has_ends = len(times) == 2 and not dated
+    statuses = [] if status is None else [status]
+    if given.seeks_status:
+        _refuse_count_of_readouts(table, roles._replace(free=claims.free, count=count))
+        statuses = _find_status(table, claims.free, mode, has_ends=has_ends)
+        claims.add(*statuses)
+    by_modes = labels is None and len(statuses) == 1
+    by_modes = by_modes and (statuses[0] == mode or _gives_modes(table, statuses[0], hinted=True))
+    roles = roles._replace(
+        free=claims.free,
+        count=count,
+        status=statuses,
+        polarity=polarity,
+        labels=labels,
+        by_modes=by_modes,
+    )
+    if has_ends:
+        _check_ends(table, times, statuses, is_named=given.time is not None)
+    if given.count is None and count is None:
+        _refuse_possible_count(table, roles)
+    if given.entry is None and entry is None:
+        _refuse_possible_entry(table, roles.free)
+    return roles
 
 
-def _gives_modes(table: Table, column: int, hinted: bool = False) -> bool:
-    header = table.headers[column]
-    if table.array(column).dtype.kind != "O" and not modes.is_mode_header(header):
-        return False
-    hinted = hinted or not STATUS_WORDS.isdisjoint(header.words)
-    return modes.gives_status(header, table.sample(column), gaps=False, hinted=hinted)
+def _check_combination(given: Given) -> None:
+    if is_named(given.failed) and is_named(given.censored):
+        raise DataError("Give failed= or censored=, not both: each says all about the status.")
+    if given.time is not None and len(as_names(given.time)) not in (1, 2):
+        raise DataError("time= is one column, or two for the ends of an interval.")
+    if given.has_readouts and (is_named(given.failed) or is_named(given.count)):
+        raise DataError(
+            "A readout table has failures= and tested= in place of failed= and count=. Give one "
+            "pair or the other."
+        )
 
 
-def _is_named(choice: Choice) -> bool:
-    return choice is not None and choice is not False
+def _split_labels(table: Table, name: Choice) -> tuple[Choice, str | None]:
+    """The column and the labels of "Result=NG"."""
+    if isinstance(name, str) and "=" in name and name not in table.labels:
+        for at in (at for at, letter in enumerate(name) if letter == "="):
+            if name[:at].count("(") == name[:at].count(")") and matching_columns(
+                name[:at], table.labels
+            ):
+                return name[:at], name[at + 1 :]
+    return name, None
 
 
 def _sample(table: Table, column: int) -> list:
     return [value for value in table.sample(column) if value is not None]
-
-
-def _holds_amounts(table: Table, column: int) -> bool:
-    kind = table.array(column).dtype.kind
-    if kind in "fiumMb":
-        return kind in "fium"
-    values = _sample(table, column)
-    return not values or any(
-        hasattr(value, "total_seconds")
-        or looks_numeric(value)
-        or (isinstance(value, str) and split_number(value)[2].strip("+ ") in TIME_UNITS)
-        for value in values
-    )
 
 
 def _only(table: Table, columns: list[int], role: str, option: str) -> int | None:
@@ -175,23 +219,11 @@ def _only(table: Table, columns: list[int], role: str, option: str) -> int | Non
     return columns[0] if columns else None
 
 
-@functools.lru_cache(maxsize=4096)
-def _is_time(header: Header, fillers: frozenset[str] = _TIME_FILLERS) -> bool:
-    words = set(header.words)
-    has_unit = (header.unit or "").casefold() in TIME_UNITS
-    named = has_unit or not words.isdisjoint(_TIME_NOUNS)
-    return (named and words <= _TIME_NOUNS | fillers) or header.stem in (
-        "failuretime",
-        "failtime",
-        "timetofailure",
-    )
-
-
 def is_known_header(header: Header) -> bool:
     """Whether a text reads like the header of a life data column."""
     return (
-        _is_time(header)
-        or header.stem in _COUNTS
+        is_time(header)
+        or header.stem in COUNTS
         or header.stem in STATUS_WORDS - {"failed", "failure", "censored", "suspended"}
         or header.stem in ("lower", "upper", "start", "end", "profile", "temp", "temperature")
     )
@@ -202,13 +234,13 @@ def _ends(table: Table, free: list[int], words: frozenset[str]) -> list[int]:
         column
         for column in free
         if not words.isdisjoint(table.headers[column].words)
-        and (words | _TIME_NOUNS | _TIME_FILLERS).issuperset(table.headers[column].words)
-        and _holds_amounts(table, column)
+        and (words | TIME_NOUNS | TIME_FILLERS).issuperset(table.headers[column].words)
+        and table.holds_amounts(column)
     ]
 
 
 def _find_time(table: Table, free: list[int]) -> tuple[int, ...]:
-    singles = [c for c in free if _is_time(table.headers[c]) and _holds_amounts(table, c)]
+    singles = [c for c in free if is_time(table.headers[c]) and table.holds_amounts(c)]
     for first, second in _ENDS:
         lowers = _ends(table, free, first)
         uppers = [c for c in _ends(table, free, second) if c not in lowers] if lowers else []
@@ -220,32 +252,56 @@ def _find_time(table: Table, free: list[int]) -> tuple[int, ...]:
                     f"{' to '.join(map(table.name, pair))}. Say which with time= (--time)."
                 )
             return pair
+    if not singles and (dates := _find_dates(table, free)):
+        return dates
+    plain = [column for column in free if is_time(table.headers[column])]
     singles = (
         singles
-        or [c for c in free if _is_time(table.headers[c])]
+        or [c for c in plain if not table.holds_dates(c)]
         or [c for c in free if table.labels[c] == "t"]
-        or [c for c in free if _is_time(table.headers[c], _TIME_FILLERS | _WEAK_FILLERS)]
+        or [c for c in free if is_time(table.headers[c], TIME_FILLERS | hints.WEAK_FILLERS)]
+        or [c for c in free if hints.may_be_age(table.headers[c]) and table.holds_amounts(c)]
     )
     found = _only(table, singles, "time", "time")
     if found is None:
         listed = ", ".join(table.name(column) for column in free[:20]) or "none"
         raise DataError(
             "No header says plainly which column is the time. Name it with time= (--time), or "
-            f"name the two ends of an interval. The columns left are: {listed}."
+            "name the two ends of an interval, or the dates on which the units went in and came "
+            f"out. The columns left are: {listed}."
         )
     return (found,)
 
 
-def _check_start_is_an_inspection(table: Table, times: tuple[int, ...], status: list[int]) -> None:
+def _find_dates(table: Table, free: list[int]) -> tuple[int, ...]:
+    """The dates on which the units went in and came out."""
+    dated = {c: set(table.headers[c].words) for c in free if table.holds_dates(c)}
+    ends = [
+        column
+        for column, words in dated.items()
+        if words & (_LAST_DAYS - {"to"}) or words == {"to"}
+    ]
+    starts = [c for c, words in dated.items() if words & _FIRST_DAYS and c not in ends]
+    if len(starts) != 1 or len(ends) != 1:
+        return ()
+    return starts[0], ends[0]
+
+
+def _check_ends(table: Table, times: tuple[int, ...], status: list[int], *, is_named: bool) -> None:
     """Start and end are an interval in some programs, and entry and exit in others."""
     start, end = times
-    if _ENDS[-1][0].isdisjoint(table.headers[start].words) or table.series(end).isna().any():
+    first, second = table.name(start), table.name(end)
+    if all("date" in table.headers[column].words for column in times):
+        raise DataError(
+            f"Columns {first} and {second} are headed as dates, but hold numbers. Format them as "
+            "dates, or subtract the one from the other to get each unit's age."
+        )
+    if is_named or _ENDS[-1][0].isdisjoint(table.headers[start].words):
+        return
+    if table.series(end).isna().any() or not {np.inf, -1}.isdisjoint(table.distinct(end)[1]):
         return
     if any("interval" in str(v).casefold() for c in status for v in table.distinct(c)[1]):
         return
-    if np.inf in table.distinct(end)[1]:
-        return
-    first, second = table.name(start), table.name(end)
     raise DataError(
         f"Columns {first} and {second} may be two inspections, or the ages at entry and exit. "
         f"Pass time=({first}, {second}) for the one, or time={second} and entry={first} for the "
@@ -253,77 +309,78 @@ def _check_start_is_an_inspection(table: Table, times: tuple[int, ...], status: 
     )
 
 
-def _warn_of_other_end(table: Table, free: list[int]) -> None:
-    for column in free:
-        header = table.headers[column]
-        timed = header.time_unit or not _TIME_NOUNS.isdisjoint(header.words)
-        is_end = header.stem in ("lower", "upper", "lastinspected", "lastinspection") or (
-            timed and not _END_HINTS.isdisjoint(header.words)
-        )
-        if is_end and _holds_amounts(table, column):
-            table.warnings.append(
-                f"Column {table.name(column)} looks like one end of an interval, but is not "
-                "used. For inspection data, give both ends as the time."
-            )
+def _gives_modes(table: Table, column: int, *, hinted: bool = False) -> bool:
+    header = table.headers[column]
+    if table.array(column).dtype.kind != "O" and not modes.is_mode_header(header):
+        return False
+    hinted = hinted or not STATUS_WORDS.isdisjoint(header.words)
+    return modes.gives_status(header, table.sample(column), hinted=hinted)
 
 
-def _find_status(table: Table, free: list[int], *, has_ends: bool) -> list[int]:
-    sure, by_values, possible, flags = [], [], [], []
+def _find_status(table: Table, free: list[int], mode: int | None, *, has_ends: bool) -> list[int]:
+    sure, by_values, by_modes, possible = [], [], [], []
     for column in free:
         header = table.headers[column]
-        hinted = not STATUS_WORDS.isdisjoint(header.words) or header.stem.startswith("cens")
-        if modes.is_mode_header(header) and not kind_of_values(_sample(table, column)):
+        is_plain = header_polarity(header) or header.stem == "status"
+        if _gives_modes(table, column):
+            by_modes.append(column)
             continue
-        if header_polarity(header) or header.stem == "status":
+        if is_plain:
             sure.append(column)
             continue
-        kind = kind_of_values(_sample(table, column))
+        kind = kind_of_values(table.sample(column))
+        if modes.is_mode_header(header) and kind is None:
+            continue
+        hinted = not STATUS_WORDS.isdisjoint(header.words) or header.stem.startswith("cens")
         if hinted and kind:
             sure.append(column)
         elif kind == "words":
             by_values.append(column)
         elif hinted or kind == "some words" or (kind and header.stem in _FLAG_SYMBOLS):
             possible.append(column)
-        elif kind == "flags":
-            flags.append(column)
-    if sure:
-        _warn_of_unused_status(table, by_values)
     if sure or by_values:
         return sure or by_values
+    by_modes = by_modes if mode is None else [mode]
+    if by_modes and not has_ends:
+        return [_only(table, by_modes, "status", "failed") or by_modes[0]]
     for column in possible:
-        name = table.name(column)
         if has_ends and set(table.headers[column].words).isdisjoint(("censoring", "state")):
-            flags.append(column)
             continue
+        name = table.name(column)
+        if tally_of(table.headers[column]) == "failures" and table.holds_amounts(column):
+            raise DataError(
+                f"Column {name} may count the failures found at each readout. Then it needs the "
+                f"units on test beside it: pass failures={name} and tested= (--failures, "
+                f"--tested). If it is something else, pass ignore={name} (--ignore)."
+            )
         raise DataError(
             f"Column {name} may say which units failed, but its header and values (such as "
             f"{table.cell(column, 0)} in {table.origin.row(0)}) do not say how. If it is the "
-            f"status, write failed and censored in it, or 1 and 0 and pass failed={name} "
-            "(--failed). If it is not, remove it or pass failed=False."
+            f"status, pass failed={name} (--failed) if 1 is a failure, or list the failures' "
+            f"labels, as in {label_option('failed', table, column, 'LABEL')}. If it is not, pass "
+            f"ignore={name} (--ignore)."
         )
-    _warn_of_unused_status(table, flags)
-    if not has_ends:
-        _warn_of_remarks(table, free)
     return []
 
 
-def _warn_of_remarks(table: Table, free: list[int]) -> None:
-    for column in free:
-        if table.array(column).dtype.kind not in "OU":
-            continue
-        if remark := next(filter(tells_of_survival, _sample(table, column)), None):
-            table.warnings.append(
-                f"Column {table.name(column)} says {shown(remark)}, but is not read as a status. "
-                "Check that survivors are marked, in a status column or as 1000+."
+def _refuse_count_of_readouts(table: Table, roles: Roles) -> None:
+    """Beside a count of failures, the units on test are no count of the row's units."""
+    found = [
+        column
+        for column in roles.free
+        if tally_of(table.headers[column]) == "failures"
+        and not (header_polarity(table.headers[column]) and set(table.sample(column)) <= {0, 1})
+    ]
+    sizes = [c for c in roles.free if could_count(table, c)] + [roles.count] * (
+        roles.count is not None
+    )
+    for pair in likely_pairs(table, roles.time[-1], roles.cell, roles.free, found, sizes):
+        if not any(kind_of_values(table.sample(column)) == "words" for column in roles.free):
+            raise DataError(
+                f"Columns {table.name(pair.failures)} and {table.name(pair.tested)} look like the "
+                f"failures found and the units on test at readouts. Pass {pair.option(table)}, "
+                "and no count."
             )
-
-
-def _warn_of_unused_status(table: Table, columns: list[int]) -> None:
-    for column in columns:
-        table.warnings.append(
-            f"Column {table.name(column)} could be a status, but is not used. If it says which "
-            "units failed, name it with failed= or censored=."
-        )
 
 
 def _sure_count(table: Table, free: list[int]) -> int | None:
@@ -331,26 +388,14 @@ def _sure_count(table: Table, free: list[int]) -> int | None:
         header = table.headers[column]
         if header.stem in ("freq", "frequency") and header.unit is None:
             return 1 in _sample(table, column)  # a test frequency is a stress
-        return header.stem in _COUNTS
+        return header.stem in COUNTS
 
     return _only(table, [column for column in free if is_count(column)], "count", "count")
 
 
-def _hints_at_count(header: Header) -> bool:
-    words = set(header.words)
-    if (header.unit and is_unit(header.unit)) or _is_time(header):
-        return False
-    if "size" in words:
-        return not words.isdisjoint(("sample", "group", "batch", "lot"))
-    if not words.isdisjoint(("count", "qty", "quantity")):
-        return True
-    is_numbering = len(header.words) > 1 and header.words[-1] in ("number", "no", "num", "#")
-    return not (header.identifies or is_numbering or words.isdisjoint(_COUNT_HINTS))
-
-
-def _refuse_possible_count(table: Table, free: list[int]) -> None:
-    for column in free:
-        if not _hints_at_count(table.headers[column]):
+def _refuse_possible_count(table: Table, roles: Roles) -> None:
+    for column in roles.free:
+        if not hints.hints_at_count(table.headers[column]):
             continue
         numbers = (parse_number(str(cell).strip(), ".") for cell in _sample(table, column))
         sizes = [size for size in numbers if size is not None]
@@ -360,20 +405,29 @@ def _refuse_possible_count(table: Table, free: list[int]) -> None:
         if is_numbering and len(sizes) > 5 and _numbers_the_rows(table, column):
             continue
         name = table.name(column)
+        readings = [f"the number of units in each row: then pass count={name} (--count)"]
+        found = [*roles.status, *(other for other in roles.free if could_count(table, other))]
+        for pair in likely_pairs(table, roles.time[-1], roles.cell, roles.free, found, [column]):
+            is_plain = pair.falls or tally_of(table.headers[column]) == "tested"
+            readings[: int(is_plain)] = [
+                f"the units on test at readouts, of which {table.name(pair.failures)} were found "
+                f"failed: then pass {pair.option(table)}"
+            ]
+            break
         raise DataError(
-            f"Column {name} may be the number of units in each row. If it is, pass count={name} "
-            "(--count). If it is not, remove it or pass count=False."
+            f"Column {name} may be {'. Or it may be '.join(readings)}. If not, pass ignore={name} "
+            "(--ignore)."
         )
 
 
 def _sure_entry(table: Table, free: list[int]) -> int | None:
-    allowed = _ENTRY_WORDS | _TIME_NOUNS | {"at", "of", "on", "left", "delayed"}
+    allowed = _ENTRY_WORDS | TIME_NOUNS | {"at", "of", "on", "left", "delayed"}
     found = [
         column
         for column in free
         if not _ENTRY_WORDS.isdisjoint(table.headers[column].words)
         and allowed.issuperset(table.headers[column].words)
-        and _holds_amounts(table, column)
+        and table.holds_amounts(column)
         and not _is_doubtful_entry(table, column)
     ]
     return _only(table, found, "age at entry", "entry")
@@ -382,7 +436,7 @@ def _sure_entry(table: Table, free: list[int]) -> int | None:
 def _is_doubtful_entry(table: Table, column: int) -> bool:
     """A column "entry" may number the rows, and "truncated" may be a flag."""
     header = table.headers[column]
-    if header.unit or not _TIME_NOUNS.isdisjoint(header.words):
+    if header.unit or not TIME_NOUNS.isdisjoint(header.words):
         return False
     if header.stem != "entry":
         return set(_sample(table, column)) == {0, 1}
@@ -402,13 +456,13 @@ def _refuse_possible_entry(table: Table, free: list[int]) -> None:
         words = set(header.words)
         if words.isdisjoint(_ENTRY_HINTS):
             continue
-        timelike = words <= _ENTRY_HINTS | _TIME_NOUNS | _TIME_FILLERS
+        timelike = words <= _ENTRY_HINTS | TIME_NOUNS | TIME_FILLERS
         if not timelike and words.isdisjoint(_ENTRY_WORDS):
             continue
-        if _holds_amounts(table, column) and not set(_sample(table, column)) <= {0}:
+        if table.holds_amounts(column) and not set(_sample(table, column)) <= {0}:
             name = table.name(column)
             raise DataError(
                 f"Column {name} may be each unit's age at entry. If it is, pass entry={name}. If "
                 "it is the start of an inspection interval, give both ends as the time. "
-                "Otherwise remove it or pass entry=False."
+                f"Otherwise pass ignore={name} (--ignore)."
             )

@@ -143,9 +143,10 @@ def listed(values: Sequence[object], joint: str = "or") -> str:
     return f" {joint} ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
 
 
-def label_option(option: str, table: Table, column: int, label: object) -> str:
-    """How to say that one label of a column is a failure or a survivor."""
-    return f"{option}={f'{table.labels[column]}={label_text(label)}'!r}"
+def label_option(option: str, table: Table, column: int, *labels: object) -> str:
+    """How to say which labels of a column are those of the failures, or of the survivors."""
+    value = f"{table.labels[column]}={','.join(map(label_text, labels))}"
+    return f"{option}={value!r}"
 
 
 def read_status(
@@ -181,10 +182,12 @@ def read_labels(
         )
     one, other = (FAILED, SURVIVED) if polarity == "failed" else (SURVIVED, FAILED)
     states = [one if text in wanted else other for text in texts]
-    # An empty cell is the other state, unless that has a label of its own on most rows.
     gaps = table.rows_where(column, is_blank)
-    if 2 * gaps.sum() < np.count_nonzero(np.array(states)[codes] == other):
-        states = [state if text else _EMPTY for state, text in zip(states, texts, strict=True)]
+    if 0 < 2 * gaps.sum() < np.count_nonzero(np.array(states)[codes] == other):
+        table.warnings.append(
+            f"Column {table.name(column)}, {table.origin.row(int(gaps.argmax()))}: an empty cell "
+            f"is read as {_MEANINGS[other]}, though most of those have a label. Fill it in."
+        )
     return _rows_of(table, column, values, states)
 
 
@@ -199,7 +202,8 @@ def _rows_of(table: Table, column: int, values: list, states: list[int]) -> tupl
             lambda row: (
                 f"{table.cell(column, row)} is not a known status. Write failed or F, and "
                 "censored or S; or list the failures' labels, as in "
-                f"failed={f'{table.labels[column]}=LABEL,LABEL'!r} (--failed)."
+                f"{label_option('failed', table, column, 'LABEL')} (--failed). If the column "
+                "counts the failures at readouts, pass failures= and tested=."
             ),
         )
         rows[rows >= _UNKNOWN] = SURVIVED

@@ -1,7 +1,8 @@
 """A frame's columns as arrays, and the faults found in their rows."""
 
-import datetime
-from collections.abc import Callable, Hashable
+import copy
+import re
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,21 +10,26 @@ import pandas as pd
 
 from jaxalt.errors import DataError
 from jaxalt.tables import limits
+from jaxalt.tables.notation.clock import is_date, read_clock
 from jaxalt.tables.notation.headers import TIME_UNITS, Header, find_column, is_unit, parse_header
 from jaxalt.tables.notation.numerals import (
     NO_NUMBER,
     as_float,
     decimal_evidence,
+    looks_numeric,
     parse_number,
     parse_plain,
     split_number,
 )
 from jaxalt.tables.notation.origin import Origin, shown
+from jaxalt.tables.notation.sheet_errors import explain_sheet_error, is_sheet_error
 from jaxalt.tables.notation.units import temperature_unit
 
 _SECONDS = {"milliseconds": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 _SECONDS["weeks"] = 7 * _SECONDS["days"]
 _SAMPLE = 200
+_FROM_DATES = " Subtract each unit's start to get its age, or give both dates as time=(start, end)."
+_CORRECT = " Correct it, or remove the row."
 _MARKS = {"": 0, ">": 1, ">=": 1, "≥": 1, "<": -1, "<=": -1, "≤": -1}
 
 
@@ -49,11 +55,20 @@ class Table:
         self.group: np.ndarray | None = None
         self.bad_groups: dict[int, str] = {}
         self.bad_rows: np.ndarray | None = None
+        self.written: dict[int, np.ndarray] = {}  # for a stacked column, each row's own header
         self._series: dict[int, pd.Series] = {}
         self._distinct: dict[int, tuple[np.ndarray, list]] = {}
 
     def __len__(self) -> int:
         return len(self.frame)
+
+    def probe(self, rows: np.ndarray) -> "Table":
+        """Some rows, given in order, to look at without a mark on the table or its groups."""
+        other = copy.copy(self)
+        other.group, other.warnings = None, []
+        if len(rows) < len(self):
+            other.frame, other._series, other._distinct = self.frame.take(rows), {}, {}
+        return other
 
     def find(self, name: Hashable) -> int:
         return find_column(name, self.labels)
@@ -92,7 +107,12 @@ class Table:
             text = (
                 problem(row) if callable(problem) else problem.replace("{}", self.cell(column, row))
             )
-            return f"Column {self.name(column)}, {self.origin.row(row)}{more}: {text}"
+            if isinstance(value := self.array(column)[row], str) and is_sheet_error(value):
+                text = "it is not a number: " * ("not a number" in text) + explain_sheet_error(
+                    value
+                )
+            name = shown(self.written[column][row]) if column in self.written else self.name(column)
+            return f"Column {name}, {self.origin.row(row)}{more}: {text}"
 
         if self.group is None:
             more = f" (and {len(positions) - 1:,} more)" if len(positions) > 1 else ""
@@ -105,6 +125,13 @@ class Table:
 
     def reject_missing(self, rows: np.ndarray, column: int) -> None:
         self.reject(rows, column, "the value is missing. Fill it in, or remove the row.")
+
+    def reject_sheet_errors(self, column: int) -> None:
+        """A cell such as #N/A would pass for a label or a mark."""
+        if self.array(column).dtype.kind == "O" and any(
+            map(is_sheet_error, self.distinct(column)[1])
+        ):
+            self.reject(self.rows_where(column, is_sheet_error), column, "")
 
     def distinct(self, column: int) -> tuple[np.ndarray, list]:
         """A code for each row, -1 where it is missing, and the values that the codes stand for."""
@@ -119,6 +146,10 @@ class Table:
             self._distinct[column] = codes, np.asarray(values, dtype=object).tolist()
         return self._distinct[column]
 
+    def cells(self, columns: Sequence[int]) -> np.ndarray:
+        """A code for each row, which is the same where these columns are."""
+        return combined([np.zeros(len(self), np.intp), *(self.distinct(c)[0] + 1 for c in columns)])
+
     def rows_where(self, column: int, test: Callable[[Any], bool]) -> np.ndarray:
         """The mask of the rows whose cell passes a test, which is given None for an empty one."""
         codes, values = self.distinct(column)
@@ -130,6 +161,54 @@ class Table:
         cells = self.array(column).take(chosen if rows is None else rows[chosen])
         values = np.where(pd.isna(cells), None, np.asarray(cells, dtype=object)).tolist()
         return list(dict.fromkeys(value for value in values if isinstance(value, Hashable)))
+
+    def holds_amounts(self, column: int) -> bool:
+        kind = self.array(column).dtype.kind
+        if kind in "fiumMb":
+            return kind in "fium"
+        values = [value for value in self.sample(column) if value is not None]
+        return not values or any(
+            looks_numeric(value)
+            or read_clock(value)
+            or (isinstance(value, str) and split_number(value)[2].strip("+ ") in TIME_UNITS)
+            for value in values
+        )
+
+    def holds_dates(self, column: int) -> bool:
+        kind = self.array(column).dtype.kind
+        if kind != "O":
+            return kind == "M"
+        values = [value for value in self.sample(column) if value is not None]
+        return 2 * sum(map(is_date, values)) > len(values)
+
+    def amounts(self, column: int) -> np.ndarray | None:
+        """A column of a `probe` as floats, or None if it holds something else or nothing."""
+        try:
+            values = (
+                self.numbers(column, is_time=True).values if self.holds_amounts(column) else None
+            )
+        except DataError:
+            return None
+        return None if values is None or np.isnan(values).all() else values
+
+    def whole(self, column: int) -> np.ndarray | None:
+        """The same, if it could be a count. NaN stands for an empty cell."""
+        values = self.amounts(column)
+        if values is None or ((values < 0) | (values > np.floor(values)) | (values > 2**53)).any():
+            return None
+        return values
+
+    def counts(self, column: int, *, gaps: bool = False) -> np.ndarray:
+        counts = self.numbers(column).values
+        whole = self.array(column).dtype.kind in "iu" or (counts == np.floor(counts)).all()
+        if not (whole and 0 <= counts.min() <= counts.max() <= 2**53):
+            self.reject_missing(np.isnan(counts) & (not gaps), column)
+            wrong = (counts < 0) | (counts > 2**53) | (counts > np.floor(counts))
+            self.reject(
+                wrong, column, "{} is not a count of units. Give a whole number, 0 or more."
+            )
+            counts[wrong] = 0
+        return counts
 
     def numbers(self, column: int, *, is_time: bool = False) -> Numbers:
         """A column as floats. A cell that is neither a number nor empty is a fault."""
@@ -145,7 +224,7 @@ class Table:
             seconds = self.series(column) / pd.Timedelta(seconds=1)
             return Numbers(seconds.to_numpy(float, na_value=np.nan) / _SECONDS[unit], None, unit)
         if kind in "Mmbc":
-            way_out = " Subtract each unit's start to get its age." if kind == "M" else ""
+            way_out = _FROM_DATES if kind == "M" else ""
             raise DataError(
                 f"Column {self.name(column)}, {self.origin.row(0)}: {self.cell(column, 0)} is "
                 f"not a number; the column's type is {array.dtype}.{way_out}"
@@ -163,14 +242,19 @@ class Table:
             plain = parse_plain(np.fromiter(cells, dtype=object, count=len(cells)))
             if plain is not None:
                 return Numbers(np.append(plain, np.nan)[codes])
-        decimal = self._decimal_mark(column, codes, cells)
+        decimal = self._decimal_mark(column, cells)
         # The last place is for code -1.
         values = np.full(len(cells) + 1, np.nan)
         marks = np.zeros(len(cells) + 1, dtype=np.int8)
         wrong = np.zeros(len(cells) + 1, dtype=bool)
         units: dict[int, str] = {}
+        clocks = self._clocks(column, codes, cells) if is_time else {}
         for i, cell in enumerate(cells):
-            if isinstance(cell, str):
+            value: float | None
+            if i in clocks:
+                units[i] = self._duration_unit(column)
+                marks[i], value = _MARKS.get(clocks[i][0], 0), clocks[i][1] / _SECONDS[units[i]]
+            elif isinstance(cell, str):
                 if cell.casefold() in NO_NUMBER:
                     continue
                 before, number, after = split_number(cell)
@@ -182,9 +266,6 @@ class Table:
                 if before not in (_MARKS if is_time else ("",)) or (after and not is_unit(after)):
                     value = None
                 marks[i] = _MARKS.get(before, 0)
-            elif is_time and isinstance(cell, datetime.timedelta):
-                units[i] = self._duration_unit(column)
-                value = cell.total_seconds() / _SECONDS[units[i]]
             else:
                 value = None if is_time and isinstance(cell, bool) else as_float(cell)
             wrong[i] = value is None
@@ -196,20 +277,48 @@ class Table:
             lambda row: (
                 f"{self.cell(column, row)} is not a number"
                 + (f" with a decimal {mark}" if decimal_evidence([cells[codes[row]]])[0] else "")
-                + ". Correct it, or remove the row."
+                + "."
+                + (_FROM_DATES if is_time and is_date(cells[codes[row]]) else _CORRECT)
             ),
         )
         units = {i: unit for i, unit in units.items() if not wrong[i]}
         unit = self._one_unit(column, codes, units, is_time)
         return Numbers(values[codes], marks[codes] if marks.any() else None, unit)
 
-    def _decimal_mark(self, column: int, codes: np.ndarray, cells: list) -> str:
+    def _clocks(self, column: int, codes: np.ndarray, cells: list) -> dict[int, tuple[str, float]]:
+        """The marks and seconds of the cells that are durations, such as 25:10:00."""
+        unit = self.headers[column].time_unit
+        in_minutes = unit in ("minutes", "seconds")
+        clocks = {
+            i: clock
+            for i, cell in enumerate(cells)
+            if not isinstance(cell, float)
+            and (clock := read_clock(cell, short_is_minutes=in_minutes))
+        }
+        if not clocks or unit in _SECONDS:
+            return clocks
+        bare = [i for i, cell in enumerate(cells) if looks_numeric(cell) and cell not in (0, "0")]
+        self.reject(
+            np.isin(codes, bare),
+            column,
+            "{} stands among durations in h:mm:ss. Write it so too, or put its unit in the header.",
+        )
+        if short := [c for c in cells if isinstance(c, str) and re.fullmatch("[^:]+:[^:]+", c)]:
+            self.warnings.append(
+                f"Column {self.name(column)}: {shown(short[0])} is read as hours and minutes. To "
+                "settle it, end the header with (h:mm), or with (mm:ss) for minutes and seconds."
+            )
+        return clocks
+
+    def _decimal_mark(self, column: int, cells: list) -> str:
         if self.origin.decimal:
             return self.origin.decimal
         needs, doubtful = decimal_evidence(cells)
         if not needs and doubtful and "," in doubtful:
             self.reject(
-                codes == cells.index(doubtful),
+                self.rows_where(
+                    column, lambda cell: "," in (decimal_evidence([str(cell).strip()])[1] or "")
+                ),
                 column,
                 "the comma in {} may mark decimals or thousands. Convert the column to numbers, "
                 "or read the file with jaxalt.read(path, decimal=...).",
@@ -234,6 +343,14 @@ class Table:
             f"{{}} is not in the column's unit, {unit}. Write all values in one unit.",
         )
         return unit
+
+
+def combined(codes: Sequence[np.ndarray]) -> np.ndarray:
+    """One code for each combination of several codes, none of them negative."""
+    joint = codes[0]
+    for more in codes[1:]:
+        joint = pd.factorize(joint * (more.max() + 1) + more)[0]
+    return joint
 
 
 def spread(rows: int, each: int = _SAMPLE) -> np.ndarray:

@@ -1,18 +1,84 @@
 """Times and states together: the interval in which each unit's life is known to end."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError
-from jaxalt.tables.columns.status import FAILED, INTERVAL, LEFT, SURVIVED
+from jaxalt.tables.columns.status import FAILED, INTERVAL, LEFT, SURVIVED, is_blank
 from jaxalt.tables.columns.table import Numbers, Table
+from jaxalt.tables.notation.clock import hours_of_dates, hours_since_1970
+from jaxalt.tables.notation.headers import vocabulary
 from jaxalt.tables.notation.origin import shown
 
+_UPPER_ENDS = vocabulary("upper right hi high ub r max end to")
 _NEGATIVE = "the time {} is negative. A time is the unit's age, counted from zero."
-_AT_ZERO = (
+AT_ZERO = (
     "a failure at time zero has no place in a life distribution. Give the time by which it had "
     "failed (as '<1', or as an interval from 0), or remove a unit that was dead on arrival."
 )
+_READINGS = " If the rows are readings of a value that drifts, use jaxalt.fit_degradation."
+
+
+class Lives(NamedTuple):
+    """What a table says of its units' lives, as `LifeTable` has it."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    count: np.ndarray
+    entry: np.ndarray | None
+    unit: str | None
+    reading: str  # how failures were told from survivors
+    rows: np.ndarray | None = None  # the table's row behind each, unless they are one to one
+    series: np.ndarray | None = None  # of readouts
+    sets_apart: tuple[int, ...] = ()  # the columns that tell one series from another
+
+
+def read_ages(
+    table: Table, time: tuple[int, ...], entry: int | None, *, dated: bool
+) -> tuple[dict[int, Numbers], str | None]:
+    """The columns that hold ages, and their unit. The later of two dates stands for the age."""
+    ages = {time[1]: _between_dates(table, *time)} if dated else {}
+    for column in (*(() if dated else time), entry):
+        if column is not None:
+            ages[column] = table.numbers(column, is_time=True)
+    return ages, common_unit(table, ages)
+
+
+def plain_ages(table: Table, column: int, numbers: Numbers) -> np.ndarray:
+    """Ages that are known exactly, such as those of readouts. One at fault becomes 0."""
+    ages = numbers.values
+    if numbers.marks is not None:
+        table.reject(numbers.marks != 0, column, "{} is not a plain number. Give the exact age.")
+    table.reject_missing(np.isnan(ages), column)
+    table.reject(ages < 0, column, _NEGATIVE)
+    table.reject(ages == np.inf, column, "the time is infinite. Correct it.")
+    return np.where((ages >= 0) & (ages < np.inf), ages, 0.0)
+
+
+def _between_dates(table: Table, start: int, end: int) -> Numbers:
+    """The hours from the date in one column to that in another."""
+    written = [c for c in (start, end) if table.array(c).dtype.kind != "M"]
+    read = hours_of_dates([value for column in written for value in table.distinct(column)[1]])
+    hours = {}
+    for column in (start, end):
+        if column in written:
+            codes, values = table.distinct(column)
+            hours[column], read = np.append(read[: len(values)], np.nan)[codes], read[len(values) :]
+        else:
+            hours[column] = hours_since_1970(table.series(column))
+        if (unread := np.isnan(hours[column])).any():
+            table.reject(
+                table.rows_where(column, is_blank),
+                column,
+                "the date is missing. A unit that is still on test ends on the day it was last "
+                "seen working, and needs a status that says it survived.",
+            )
+            table.reject(unread, column, "{} is not a date. Write it as 2025-01-31 14:30.")
+    ages = np.round(hours[end] - hours[start], 8)  # to rid equal ages of their rounding
+    table.reject(ages < 0, end, f"{{}} is before the date in {table.name(start)}. Correct it.")
+    return Numbers(ages, None, "hours")
 
 
 def common_unit(table: Table, columns: dict[int, Numbers]) -> str | None:
@@ -50,7 +116,8 @@ def from_one_time(
         table.reject(
             np.isinf(time), column, "the time is infinite. Give a survivor the age it reached."
         )
-        table.reject((time == 0) & (states is None or states != SURVIVED), column, _AT_ZERO)
+        at_zero = (time == 0) & (states is None or states != SURVIVED)
+        table.reject(at_zero, column, AT_ZERO + _READINGS * bool(at_zero.sum() > 1))
     if states is None:
         return time, time
     if is_positive:
@@ -86,6 +153,10 @@ def from_two_ends(
             )
     no_lower = np.isnan(lower) | (lower == -np.inf)
     no_upper = np.isnan(upper) | (upper == np.inf)
+    if (minus_one := upper == -1).any():  # as WeibullR has it
+        no_lower, no_upper = no_lower | (lower == -1), no_upper | minus_one
+        upper = np.where(minus_one, np.inf, upper)
+        table.notes.append(f"In column {table.name(second)}, -1 is an open end.")
     table.reject(
         no_lower & no_upper, first, "both ends are missing. Fill one in, or remove the row."
     )
@@ -114,7 +185,7 @@ def from_two_ends(
     )
     if states is not None:
         lower, upper = _with_states(table, second, lower, upper, states)
-    table.reject(upper == 0, second, _AT_ZERO)
+    table.reject(upper == 0, second, AT_ZERO)
     return lower, upper
 
 
@@ -124,8 +195,11 @@ def _with_states(
     """A survivor or a left-censored unit has one time, which programs put at either end."""
     survived, left, open_ended = states == SURVIVED, states == LEFT, upper == np.inf
     two_times = (lower > 0) & (lower < upper) & ~open_ended
+    # Under "Last good" and "Hours", a survivor may have the inspection before its last one too.
+    # Under "upper", or far beyond the lower end, the second time may only stand for "never".
+    is_age = _UPPER_ENDS.isdisjoint(table.headers[column].words) & (upper < 9 * lower)
     for rows, problem in (
-        (survived & two_times, "the status says survivor, but the row has an interval"),
+        (survived & two_times & ~is_age, "the status says survivor, but the row has an interval"),
         (left & two_times, "the status says left-censored, but the interval starts after 0"),
         (~survived & ~left & open_ended, "the status says failed, but the interval has no end"),
         (
@@ -151,16 +225,16 @@ def warn_of_pile_up(table: Table, lower: np.ndarray, upper: np.ndarray, counts: 
         table.warnings.append(
             f"{units:,.0f} units are read as failing at the longest time, {shown(lower[last])}, "
             "and none as surviving it. If the test was stopped then, they are survivors: say "
-            "which units failed with failed= or censored=."
+            "which units failed with failed= or censored=. If all failed, pass failed=False."
         )
 
 
 def with_entry(
-    table: Table, column: int, entry: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    table: Table, column: int, numbers: Numbers, lower: np.ndarray, upper: np.ndarray
 ) -> np.ndarray:
     """Check the ages at entry, and return the lower ends: no unit failed before it entered."""
-    table.reject(np.isnan(entry), column, "the value is missing. Write 0 for a new unit.")
-    table.reject(entry < 0, column, _NEGATIVE)
+    table.reject(np.isnan(numbers.values), column, "the value is missing. Write 0 for a new unit.")
+    entry = plain_ages(table, column, numbers)
     found_failed = (lower == 0) & (upper < np.inf)
     table.reject(
         (entry >= upper) | ((entry > lower) & ~found_failed),

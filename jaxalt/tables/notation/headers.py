@@ -47,6 +47,20 @@ _BRACKETED = re.compile(r"(.*\S)\s*[(\[{]([^()\[\]{}]*)[)\]}]\s*", re.DOTALL)
 _AFTER_COMMA = re.compile(r"(.+?)\s*(?:,|/|\sin\s)\s*(\S+)", re.DOTALL)
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 _WORD = re.compile(r"°?[^\W\d_]+|\d+|[%#]")
+_CLOCK_FORMAT = re.compile(r"\[?(h+\]?:mm?(:ss?)?|mm?\]?:ss?)")
+_REMARKS = vocabulary("censored failed failure suspended total lower upper min max exact actual")
+_SCALE = re.compile(
+    r"(?i:\b(?P<word>hundreds?|thousands?|millions?|billions?|kilo|mega|mio|(?-i:k|M))\b)"
+    r"|(?:^|[x×*/(\[]|\bin|\bof)\s*(?P<number>10\^\d|1[eE]\d|1,?000(,?000)?|100?)\b(?!\s*[°%CKFV](\b|$))"
+)
+_SCALES = {
+    spelling: spellings[0]
+    for spellings in (
+        ("thousand", "k", "kilo", "1000", "10^3", "1e3"),
+        ("million", "m", "mega", "mio", "1000000", "10^6", "1e6"),
+    )
+    for spelling in spellings
+}
 _LONGEST = 300  # characters that are looked at, which bounds the patterns' work
 
 
@@ -54,18 +68,11 @@ class Header(NamedTuple):
     words: tuple[str, ...]  # in lower case, without the unit
     unit: str | None  # as written
     temperature: str | None  # "C", "K" or "F"
+    time_unit: str | None  # if the column holds times, such as "hours" or "million cycles"
 
     @property
     def stem(self) -> str:
         return "".join(self.words)
-
-    @property
-    def time_unit(self) -> str | None:
-        if self.unit:
-            return TIME_UNITS.get(self.unit.casefold(), self.unit)
-        units = [TIME_UNITS[word] for word in self.words if word in TIME_UNITS and len(word) > 1]
-        scaled = not {"thousand", "thousands", "million", "millions", "k"}.isdisjoint(self.words)
-        return units[0] if len(units) == 1 and not scaled else None
 
     @property
     def identifies(self) -> bool:
@@ -95,7 +102,8 @@ def _words(text: str) -> list[str]:
 def parse_header(label: Hashable) -> Header:
     """Split "Temp (°C)", "temp_c" or "DegreesC" into words and a unit."""
     text = str(label)[:_LONGEST].replace("º", "°").replace("˚", "°")
-    text = re.sub(r"°\s+", "°", unicodedata.normalize("NFKC", text).strip())
+    text = re.sub("(?<=10)(?=[²³⁴-⁹])", "^", text)
+    whole = text = re.sub(r"°\s+", "°", unicodedata.normalize("NFKC", text).strip())
     # These letters are not Fahrenheit or seconds.
     text = re.sub(r"(?i)\b(F ?(/| or ) ?S|S ?/ ?F|P(ass)? ?/ ?F(ail)?)\b", "state", text)
     unit = None
@@ -107,7 +115,23 @@ def parse_header(label: Hashable) -> Header:
     if unit is None and len(words) > 1 and is_unit(words[-1]) and words[-2].casefold() != "per":
         unit = words.pop()
     folded = tuple(word.casefold() for word in words)
-    return Header(folded, unit, _temperature_of(folded, unit))
+    return Header(folded, unit, _temperature_of(folded, unit), _time_unit_of(whole, folded, unit))
+
+
+def _time_unit_of(text: str, words: tuple[str, ...], unit: str | None) -> str | None:
+    """A scale is part of the unit, or else a life would be printed a thousand times too short."""
+    written = (unit or "").casefold()
+    if _CLOCK_FORMAT.fullmatch(written):
+        return "minutes" if written.startswith("m") else "hours"
+    named = {TIME_UNITS[word] for word in words if word in TIME_UNITS and len(word) > 1}
+    plain = TIME_UNITS.get(written) or (named.pop() if len(named) == 1 else None)
+    if plain is None:
+        is_remark = len(written) < 2 or "=" in written or written in _REMARKS
+        return None if is_remark else unit
+    if scale := _SCALE.search(_CAMEL_CASE.sub(" ", text).replace("_", " ")):
+        word = (scale["word"] or scale["number"]).casefold().removesuffix("s").replace(",", "")
+        return f"{_SCALES.get(word, word)} {plain}"
+    return plain if not unit or is_unit(unit) or written in _REMARKS else None
 
 
 def _unit_after_comma(text: str) -> re.Match[str] | None:

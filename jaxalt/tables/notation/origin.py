@@ -5,6 +5,7 @@ writes them into Parquet files, which a string survives at no cost.
 """
 
 import bisect
+import copy
 import functools
 import json
 import os
@@ -57,7 +58,7 @@ class Origin:
     """The names of a frame's rows, and what its reader found out about the file."""
 
     def __init__(self, frame: pd.DataFrame) -> None:
-        self._frame = frame
+        self._frame, self._labels = frame, frame.index
         self._record: dict[str, Any] = json.loads(frame.attrs.get(_KEY, "{}"))
         source = frame.attrs.get("source")
         self.source: str | None = source if isinstance(source, str) else None
@@ -65,9 +66,15 @@ class Origin:
         self.notes: list[str] = self._record.get("notes", [])
         self.warnings: list[str] = self._record.get("warnings", [])
 
+    def of_rows(self, labels: pd.Index) -> "Origin":
+        """For a table whose rows were made from the frame's rows with these labels."""
+        other = copy.copy(self)
+        other._labels = labels
+        return other
+
     def row(self, position: int) -> str:
         """The row at a position: "line 7 of test.csv", or "row 5" by its index label."""
-        label = self._frame.index[position]
+        label = self._labels[position]
         if self._original_labels and 0 <= label < self._original_labels:
             run = bisect.bisect_right(self._record["jumps"], label) - 1
             line = self._record["lines"][run] + label - self._record["jumps"][run]

@@ -1,0 +1,215 @@
+"""A table of readouts: the units on test and the failures found, each time they were looked at."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxalt.errors import unknown_name
+from jaxalt.tables.columns import times
+from jaxalt.tables.columns.roles import Roles
+from jaxalt.tables.columns.series import ROW, Series, Tallies, find_series
+from jaxalt.tables.columns.table import Table
+from jaxalt.tables.columns.times import Lives
+from jaxalt.tables.notation.hints import is_cumulative
+from jaxalt.tables.notation.origin import shown
+
+_READINGS = {
+    "new": "the same units are read again, and the failures are new at each readout",
+    "cumulative": "the same units are read again, and the failures are counted from the start",
+    "batches": "each row is a separate batch, looked at once",
+}
+
+
+class _Counts(NamedTuple):
+    """Of each row, in the order of the series."""
+
+    failures: np.ndarray
+    tested: np.ndarray  # NaN where only the first readout gives it
+    withdrawn: np.ndarray | None
+
+
+def read_readouts(table: Table, roles: Roles, reading: str | None) -> Lives:
+    """Two rows for each readout: the failures since the one before, and the units taken off."""
+    time, tallies, entry = roles.time, roles.tallies, roles.entry
+    assert tallies is not None
+    if reading is not None and (reading := str(reading).casefold()) not in _READINGS:
+        raise unknown_name("kind of readouts called", reading, _READINGS)
+    if reading is None and is_cumulative(table.headers[tallies.failures]):
+        reading = "cumulative"
+    ages, unit = times.read_ages(table, time, entry, dated=roles.dated)
+    at = times.plain_ages(table, time[-1], ages[time[-1]])
+    start = np.zeros(len(table)) if entry is None else times.plain_ages(table, entry, ages[entry])
+    counts = _read_counts(table, tallies)
+    if reading == "batches":
+        series = Series(np.arange(len(table)), np.ones(len(table), bool), ())
+    else:
+        cell = roles.cell if entry is None else [*roles.cell, entry]
+        series = find_series(table, cell, roles.free, at, counts.failures, counts.tested)
+    counts = _Counts(*(None if each is None else each[series.order] for each in counts))  # type: ignore[arg-type]
+    failures, tested = _on_test(table, tallies, series, counts, reading)
+
+    lower = series.in_table(
+        np.where(series.first, start[series.order], np.roll(at[series.order], 1))
+    )
+    taken_off = series.in_table(tested - failures - np.where(series.last, 0, np.roll(tested, -1)))
+    failures = series.in_table(failures)
+    table.reject((at == 0) & (failures > 0), time[-1], times.AT_ZERO)
+    if entry is not None:
+        table.reject(at <= start, entry, "the age at entry, {}, is not before the readout.")
+    if len(time) == 2 and not roles.dated:
+        stated = np.nan_to_num(ages[time[0]].values)
+        table.reject(
+            (stated != lower) & (stated != lower + 1),
+            time[0],
+            lambda row: (
+                f"the interval starts at {shown(stated[row])}, but the readout before was at "
+                f"{shown(lower[row])}. Give each readout a row, also if nothing failed."
+            ),
+        )
+    # A readout at which nothing failed keeps its row, so that a simulated test has it too.
+    kept = np.flatnonzero(np.column_stack([at > 0, (taken_off != 0) | (at == 0)]))
+    rows, is_failure = kept // 2, kept % 2 == 0
+    return Lives(
+        lower=np.where(is_failure, lower[rows], at[rows]),
+        upper=np.where(is_failure, at[rows], np.inf),
+        count=np.where(is_failure, failures[rows], taken_off[rows]),
+        entry=None if entry is None else start[rows],
+        unit=unit,
+        reading=_describe(table, series, reading),
+        rows=rows,
+        series=series.in_table(series.number)[rows],
+        sets_apart=series.columns,
+    )
+
+
+def _read_counts(table: Table, tallies: Tallies) -> _Counts:
+    failures = table.counts(tallies.failures)
+    withdrawn = None
+    if tallies.withdrawn is not None:
+        withdrawn = np.nan_to_num(table.counts(tallies.withdrawn, gaps=True))
+    if tallies.tested is not None:
+        return _Counts(failures, table.counts(tallies.tested, gaps=True), withdrawn)
+    if tallies.left is not None:
+        return _Counts(failures, failures + table.counts(tallies.left), withdrawn)
+    return _Counts(failures, np.full(len(table), np.nan), withdrawn)
+
+
+def _on_test(
+    table: Table, tallies: Tallies, series: Series, counts: _Counts, reading: str | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The new failures at each readout, and the units that were on test just before it."""
+    found, stated, withdrawn = counts
+    column = tallies.units
+
+    def reject(rows: np.ndarray, column: int, problem: str) -> None:
+        table.reject(series.in_table(rows), column, problem)
+
+    failures = found
+    if reading == "cumulative":
+        failures = found - np.where(series.first, 0, np.roll(found, 1))
+        reject(
+            failures < 0,
+            tallies.failures,
+            "{} is less than at the readout before, so the failures are not cumulative. Correct "
+            "it, or pass readouts='new' (--readouts).",
+        )
+    gone = failures if withdrawn is None else failures + withdrawn
+    if tallies.tested is None and tallies.left is None:
+        stated = np.where(series.first, series.total(gone), np.nan)
+    # The size at the start may stand on the first row alone, or be repeated on every row.
+    at_start = series.of_first(stated)
+    once = series.throughout(series.first | np.isnan(stated))
+    repeated = series.throughout(stated == at_start)
+    from_start = once | (repeated & (reading is not None or withdrawn is not None))
+    tested = np.where(from_start, at_start - series.before(gone), stated)
+    table.reject_missing(series.in_table(np.isnan(tested)), column)
+    reject(
+        tested < np.where(from_start, gone, failures),
+        tallies.failures,
+        f"more units have failed or were taken off than column {table.name(column)} has on test. "
+        "Correct one of them.",
+    )
+    left = np.roll(tested - failures, 1)
+    if (too_many := ~series.first & (tested > left)).any():
+        choices = _choices(_possible(series, found, stated, repeated, reading))
+        before = series.in_table(left)
+        table.reject(
+            series.in_table(too_many),
+            column,
+            lambda row: (
+                f"more units are on test than the {before[row]:,.0f} that the readout before "
+                f"left. Correct it, or say what the rows are: {choices}."
+            ),
+        )
+    elif reading is None:
+        _warn_of_other_readings(table, tallies, series, counts._replace(tested=tested), from_start)
+    return failures, tested
+
+
+def _possible(
+    series: Series, found: np.ndarray, stated: np.ndarray, repeated: np.ndarray, tried: str | None
+) -> Iterator[str]:
+    """The readings that these numbers allow."""
+    later = ~series.first
+    new = found - np.where(later, np.roll(found, 1), 0)
+    if tried is None and (repeated & (series.total(found) <= stated))[later].any():
+        yield "new"
+    falls = repeated | (stated <= np.roll(stated - new, 1))
+    if tried != "cumulative" and series.throughout(~later | ((new >= 0) & falls))[later].any():
+        yield "cumulative"
+    yield "batches"
+
+
+def _choices(readings: Iterator[str] | list[str]) -> str:
+    listed = [f"readouts={reading!r} if {_READINGS[reading]}" for reading in readings]
+    return "; ".join(listed) + " (--readouts)"
+
+
+def _warn_of_other_readings(
+    table: Table, tallies: Tallies, series: Series, counts: _Counts, from_start: np.ndarray
+) -> None:
+    """Units that fall by the failures leave no doubt. Other tables can be read in several ways."""
+    failures, tested, withdrawn = counts
+    later, stated = ~series.first, ~series.first & ~from_start
+    earlier, fall = np.roll(failures, 1), np.roll(tested, 1) - tested
+    taken_off = 0 if withdrawn is None else np.roll(withdrawn, 1)
+    if not later.any() or (stated & (earlier > 0) & (fall == earlier + taken_off)).any():
+        return
+    name = table.name(tallies.units)
+    if stated.sum() > 1 and (fall == failures)[stated].all() and fall[stated].any():
+        table.warnings.append(
+            f"Column {name} is read as the units on test before each readout, but it falls by the "
+            "failures of its own row. If it gives those left afterwards, add the failures to it; "
+            "if not, pass readouts='new' (--readouts)."
+        )
+        return
+    rises = (failures >= earlier)[later].all() and earlier[later].any()
+    others = ["cumulative"] * bool(rises and "new" not in table.headers[tallies.failures].words)
+    if stated.any() and (others or not fall[stated].any()):
+        others.append("batches")
+    if others:
+        table.warnings.append(
+            f"Columns {table.name(tallies.failures)} and {name} can be read in more than one way, "
+            f"and the first of these is taken. Say which is right: {_choices(['new', *others])}."
+        )
+
+
+def _describe(table: Table, series: Series, reading: str | None) -> str:
+    if series.first.all():
+        return "Each row is a batch of units, whose failures lie before its time"
+    counted = "counted from the start" if reading == "cumulative" else "new at each readout"
+    apart = " or ".join(table.name(c) for c in series.columns if table.labels[c] != ROW)
+    return (
+        f"The failures are {counted}, and lie between two readouts; the other units survived "
+        "their last readout" + (f"; rows that differ in {apart} are other units" if apart else "")
+    )
+
+
+def describe_tallies(table: Table, tallies: Tallies) -> str:
+    kinds = ("the failures found", "the units on test", "those left working", "those taken off")
+    return "; ".join(
+        f"{kind} are column {table.name(column)}"
+        for kind, column in zip(kinds, tallies, strict=True)
+        if column is not None
+    )
