@@ -4,11 +4,15 @@ from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from jaxalt.engine.constraint import on_plane
 from jaxalt.engine.derivatives import differentiate
-from jaxalt.engine.newton import Objective
+from jaxalt.engine.newton import Objective, Solution, holding, maximise
 from jaxalt.kernels.problem import Problem, pose
+from jaxalt.kernels.profiling import maximise_at
+from jaxalt.kernels.targets import MEAN, QUANTILE, Question, target
 from jaxalt.models import exposure
 from jaxalt.models.likelihood import log_likelihood
 from jaxalt.models.records import FAILURE, SURVIVOR, Model, Rows
@@ -81,6 +85,36 @@ class AnchoredProblem(Problem):
         share = jax.nn.sigmoid(point[-1])
         spread = point[-2] if self.model.free[-2] else point[-2] - softplus(point[-1])
         return super().slack(point.at[-2].set(spread).at[-1].set(log(share)), covariance)
+
+
+@maximise_at.register
+def _maximise_at(
+    problem: AnchoredProblem,
+    kind: int,
+    question: Question,
+    level: Array,
+    start: Array,
+    metric: Array,
+    tolerance: float,
+) -> Solution:
+    """A life moves one for one with the first coordinate, so holding it takes no search."""
+    if kind not in (QUANTILE, MEAN) or question.stress.paths is not None:
+        general = maximise_at.dispatch(Problem)
+        return general(problem, kind, question, level, start, metric, tolerance)
+    model, first = problem.model, np.eye(problem.model.size)[0]
+
+    def miss(point: Array) -> Array:
+        return target(model, kind, question, problem.to_parameters(point)) - level
+
+    def held(point: Array) -> Array:
+        return point - first * miss(point)
+
+    objective = differentiate(
+        lambda point: log_likelihood(model, problem.to_parameters(held(point)), problem.rows)
+    )
+    start = on_plane(objective, miss, start, metric)[1]
+    found = maximise(holding(objective, (False, *model.free[1:])), start, tolerance)
+    return found._replace(point=held(found.point))
 
 
 def _joined(first: Array, slopes_from: Array, spread: Array, last: Array) -> Array:

@@ -197,9 +197,7 @@ def _with_few_failures(block: Block, positions: np.ndarray) -> dict[int, int]:
     survivors = (rows.weight * (rows.kind == SURVIVOR)).sum(1)
     failures = rows.weight.sum(1) - survivors
     few = too_few_for_a_bootstrap(failures, survivors)
-    return dict(
-        zip(block.members[positions[few]], np.round(failures[few]).astype(int), strict=True)
-    )
+    return {int(block.members[positions[k]]): round(failures[k]) for k in np.flatnonzero(few)}
 
 
 def _root_kernel(items: Items, kind: int, stack: Stack) -> tuple[Kernel, Template]:
