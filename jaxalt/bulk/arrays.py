@@ -148,13 +148,14 @@ class _ArraySets:
         count = None if self.count is None else self.count[index]
         upper = None if self.upper is None else self.upper[index]
         with np.errstate(all="ignore"):
+            np.setbufsize(16)  # for this block; NumPy would copy short rows into a long buffer
             rows = self._rows(index, time, failed, x, count, upper)
             plain = failed.dtype == bool or ((failed == 0) | (failed == 1)).all()
             plain = plain and (count is None or (count > 0).all())
-            sums = [a.sum() for a in (rows.log_time, rows.stress.terms, count) if a is not None]
+            numbers = [a for a in (rows.log_time, rows.stress.terms, count) if a is not None]
             if upper is not None:
                 plain = plain and rows.log_ratio.min() >= 0 and np.isfinite(rows.log_ratio.max())
-            if plain and np.isfinite(sums).all():
+            if plain and all(np.isfinite(a).all() for a in numbers):
                 return rows
             return self._rows(index, *self._mended(index, time, failed, x, count, upper))
 

@@ -5,27 +5,53 @@ are those along the surface, so steps stay tangent.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxalt.engine.derivatives import differentiate
-from jaxalt.engine.elimination import apply
+from jaxalt.engine.elimination import apply, once
 from jaxalt.engine.newton import Evaluation, Objective
 
 _MOST_PROJECTIONS = 40
 _TOLERANCE = 1e-9  # in the metric's own standard deviations
 
 
+class Plane(NamedTuple):
+    """The points at which `normal · (point - anchor) + miss` is zero."""
+
+    anchor: Array
+    miss: Array
+    normal: Array
+    direction: Array  # of the shortest way there
+    binding: Array | float = 1.0  # 0 lifts it, so that one compiled loop fits with and without it
+
+    def nearest(self, point: Array) -> Array:
+        miss = self.binding * (apply(self.normal, point - self.anchor) + self.miss)
+        return point - miss / apply(self.direction, self.normal) * self.direction
+
+    def restrict(self, objective: Objective) -> Objective:
+        def restricted(point: Array) -> Evaluation:
+            normal, direction, binding = (jnp.asarray(a, point.dtype) for a in self[2:])
+            return _along(objective(point), normal, None, direction, binding)
+
+        return restricted
+
+
+def plane_of(residual: Callable[[Array], Array], anchor: Array, metric: Array) -> Plane:
+    """Where the affine `residual` is zero."""
+    miss, normal = jax.value_and_grad(residual)(anchor)
+    return Plane(anchor, miss, normal, apply(metric, normal))
+
+
 def on_plane(
     objective: Objective, residual: Callable[[Array], Array], start: Array, metric: Array
 ) -> tuple[Objective, Array]:
     """`objective` where the affine `residual` is zero, and the point there nearest to `start`."""
-    miss, gradient = jax.value_and_grad(residual)(start)
-    direction = apply(metric, gradient)
-    nearest = start - miss / apply(direction, gradient) * direction
-    return lambda point: _along(objective(point), gradient, None, direction), nearest
+    plane = plane_of(residual, start, metric)
+    return plane.restrict(objective), plane.nearest(start)
 
 
 def on_surface(
@@ -58,15 +84,22 @@ def on_surface(
     return restricted
 
 
-def _along(full: Evaluation, gradient: Array, bend: Array | None, direction: Array) -> Evaluation:
+def _along(
+    full: Evaluation,
+    gradient: Array,
+    bend: Array | None,
+    direction: Array,
+    binding: Array | float = 1.0,
+) -> Evaluation:
     """The Lagrangian's derivatives in the tangent plane, with a unit curvature across it."""
     variance = apply(direction, gradient)
-    normal = gradient / variance
-    multiplier = apply(direction, full.gradient) / variance
-    curvature = full.hessian if bend is None else full.hessian - multiplier * bend
-    pulled = apply(curvature, direction)
-    across = (apply(pulled, direction) - variance) * jnp.outer(normal, normal)
+    normal = binding * gradient / variance
+    full = full._replace(hessian=once(full.hessian), gradient=once(full.gradient))
+    slope = apply(direction, full.gradient)
+    curvature = full.hessian if bend is None else full.hessian - slope / variance * bend
+    pulled = once(apply(curvature, direction))
+    pulled = once(pulled - (apply(pulled, direction) - variance) / 2 * normal)
     return full._replace(
-        gradient=full.gradient - multiplier * gradient,
-        hessian=curvature - jnp.outer(normal, pulled) - jnp.outer(pulled, normal) + across,
+        gradient=full.gradient - slope * normal,
+        hessian=curvature - jnp.outer(normal, pulled) - jnp.outer(pulled, normal),
     )

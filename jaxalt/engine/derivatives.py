@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxalt.engine.elimination import apply
+from jaxalt.engine.elimination import apply, once
 from jaxalt.engine.newton import Evaluation, Objective
 
 # Beyond this many numbers the pairwise products of the columns no longer stay in cache.
@@ -36,16 +36,23 @@ class Columns:
     """A design of shape (columns, rows) whose first column is -1, to be summed under weights."""
 
     def __init__(self, values: Array) -> None:
-        self.values = values
+        self.values = values = once(values)
         self.size, rows = values.shape
         left, right = np.tril_indices(self.size)
+        small = self.size <= _MOST_PAIRED_COLUMNS and left.size * rows <= _MOST_PRODUCTS
+        # Products with the first column need no room. A lone product would be summed slowly.
+        self._skipped = int(small and self.size > 2)
+        order = np.argsort(right >= self._skipped, kind="stable")
+        left, right = left[order], right[order]
         self._pair = np.zeros((self.size, self.size), np.int32)
         self._pair[left, right] = self._pair[right, left] = np.arange(left.size)
-        small = self.size <= _MOST_PAIRED_COLUMNS and left.size * rows <= _MOST_PRODUCTS
-        self._products = _pairwise(values) if small else None
+        self._products = _pairwise(values[self._skipped :]) if small else None
 
     def combine(self, coefficients: Array) -> Array:
         return apply(self.values.T, coefficients)
+
+    def sums(self, weights: Array) -> Array:
+        return self.values @ weights
 
     def total(self, rows: Array) -> Array:
         return _total(self.values, rows)
@@ -53,7 +60,8 @@ class Columns:
     def gram(self, weights: Array) -> Array:
         """XLA runs one matrix-vector product far faster than a thin matrix-matrix product."""
         if self._products is not None:
-            return (self._products @ weights)[self._pair]
+            sums = [-self.sums(weights)] * self._skipped + [self._products @ weights]
+            return jnp.concatenate(sums)[self._pair]
         block = math.gcd(weights.size, _ROWS_A_BLOCK)
         if self.size > _MOST_PAIRED_COLUMNS or block < 64:
             return (self.values * weights[None, :]) @ self.values.T
@@ -128,12 +136,12 @@ def sum_over_rows(
         index = columns.combine(point[: columns.size])
         rows = _differentiate_rows(row_function, [index, *(point[k] for k in direct)])
         beyond = (0, point.size - columns.size)
-        gradient = jnp.pad(columns.values @ rows.first[0], beyond)
+        gradient = jnp.pad(columns.sums(rows.first[0]), beyond)
         hessian = jnp.pad(columns.gram(rows.second[0, 0]), beyond)
-        unit = np.eye(point.size)
+        unit = np.eye(point.size, dtype=point.dtype)
         for i, k in enumerate(direct, start=1):
             gradient += unit[k] * columns.total(rows.first[i])
-            cross = jnp.outer(unit[k], jnp.pad(columns.values @ rows.second[i, 0], beyond))
+            cross = jnp.outer(unit[k], jnp.pad(columns.sums(rows.second[i, 0]), beyond))
             for j, other in enumerate(direct[:i], start=1):
                 share = 0.5 if i == j else 1.0
                 cross += np.outer(unit[k], unit[other]) * share * columns.total(rows.second[i, j])
@@ -149,12 +157,22 @@ def adding(objective: Objective, term: Callable[[Array], Array], coordinate: int
     def total(point: Array) -> Evaluation:
         rest = objective(point)
         own = _differentiate_rows(term, [point[coordinate]])
-        unit = np.eye(point.size)[coordinate]
+        unit = np.eye(point.size, dtype=point.dtype)[coordinate]
         return Evaluation(
             point,
             rest.value + own.value,
             rest.gradient + unit * own.first[0],
             rest.hessian + np.outer(unit, unit) * own.second[0, 0],
         )
+
+    return total
+
+
+def tilted(objective: Objective, slope: Array) -> Objective:
+    """The objective plus a linear function."""
+
+    def total(point: Array) -> Evaluation:
+        rest = objective(point)
+        return rest._replace(value=rest.value + apply(slope, point), gradient=rest.gradient + slope)
 
     return total

@@ -14,6 +14,10 @@ _MOST_UNROLLED = 12
 _PIVOT_FLOOR = 1e-14  # relative to the diagonal: below it a pivot is rounding error
 _TINY = 1e-150
 
+# Marks a result to be stored. Else XLA works it out again in every loop that uses it, often one
+# number at a time, and compiles each copy.
+once = jax.lax.optimization_barrier
+
 
 class Solved(NamedTuple):
     solution: Array  # (size, columns)
@@ -23,29 +27,36 @@ class Solved(NamedTuple):
 def eliminate(matrix: Array, right: Array) -> Solved:
     """Solve `matrix @ solution = right`, after raising each pivot to be positive.
 
-    That solves a nearby positive definite system, so a Newton step still leads uphill. Any axes
-    after the first two are lanes. `solve` is faster under `vmap`, but has no reverse derivative.
+    That solves a nearby positive definite system, so a Newton step still leads uphill. `solve` is
+    faster under `vmap`, but has no reverse derivative.
     """
-    size = matrix.shape[0]
-    index = jnp.arange(size).reshape(size, *[1] * (matrix.ndim - 2))
-    diagonal = jnp.abs(jnp.stack([matrix[k, k] for k in range(size)])) + _TINY
+    return _reduce(jnp.concatenate([matrix, right], axis=1))
+
+
+def _reduce(table: Array) -> Solved:
+    """Each pivot uses up the first column that is left. Axes after the first two are lanes."""
+    size, width = table.shape[:2]
+    index = jnp.arange(size).reshape(size, *[1] * (table.ndim - 2))
+    entries = [jnp.abs(table[k, k]) + _TINY for k in range(size)]
+    diagonal = jnp.stack(entries)
+    scales = entries if size <= _MOST_UNROLLED else diagonal
 
     def pivot_on(k: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         table, pivots = carry
-        row = table[k] / jnp.maximum(jnp.abs(table[k, k]), _PIVOT_FLOOR * diagonal[k])[None]
-        reduced = table - table[:, k, None] * row[None, :]
-        return (
-            jnp.where(index[:, None] == k, row[None, :], reduced),
-            jnp.where(index == k, table[k, k][None], pivots),
-        )
+        pivot = table[k, 0]
+        row = table[k, 1:] / jnp.maximum(jnp.abs(pivot), _PIVOT_FLOOR * scales[k])[None]
+        rest = jnp.where(index[:, None] == k, row[None], table[:, 1:] - table[:, :1] * row[None])
+        if size > _MOST_UNROLLED:  # a loop keeps its shapes
+            rest = jnp.concatenate([rest, table[:, :1]], axis=1)
+        return rest, jnp.where(index == k, pivot[None], pivots)
 
-    carry = (jnp.concatenate([matrix, right], axis=1), diagonal)
+    carry = (table, diagonal)
     if size <= _MOST_UNROLLED:
         for k in range(size):
             carry = pivot_on(k, carry)
     else:
         carry = jax.lax.fori_loop(0, size, pivot_on, carry)
-    return Solved(carry[0][:, size:], carry[1] / diagonal)
+    return Solved(carry[0][:, : width - size], carry[1] / diagonal)
 
 
 solve = jax.custom_batching.custom_vmap(eliminate)
@@ -58,7 +69,8 @@ def _with_lanes_last(lanes: int, batched: list[bool], *arrays: Array) -> tuple[S
         jnp.moveaxis(a, 0, -1) if has_lanes else jnp.broadcast_to(a[..., None], (*a.shape, lanes))
         for a, has_lanes in zip(arrays, batched, strict=True)
     ]
-    return jax.tree.map(lambda a: jnp.moveaxis(a, -1, 0), solve(*moved)), Solved(True, True)  # type: ignore[arg-type]
+    solved = _reduce(once(jnp.concatenate(moved, axis=1)))
+    return jax.tree.map(lambda a: jnp.moveaxis(once(a), -1, 0), solved), Solved(True, True)  # type: ignore[arg-type]
 
 
 def invert(matrix: Array) -> Solved:

@@ -1,10 +1,14 @@
 """The few shapes in which work reaches the compiler."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
 
 _CPU_ROWS_A_CHUNK = 4096  # with their products and derivatives, these fill a 1 MB cache
 _CPU_MOST_LANES = 64
-_CHUNKS_A_CALL = 16
+_CHUNKS_A_CALL = 32
 _BYTES_A_ROW = 1024  # a generous bound on the working memory of one row in a pass
 _SHARE_OF_MEMORY = 0.25
 _ASSUMED_MEMORY = 4 << 30
@@ -43,7 +47,7 @@ def choose_layout(
         return Layout(1, 1)
     if platform == "cpu":
         lanes = min(_power_below(_CPU_ROWS_A_CHUNK // rows), _CPU_MOST_LANES)
-        many = count > 2 * _CHUNKS_A_CALL * lanes and rows <= _CPU_ROWS_A_CHUNK
+        many = count > _CHUNKS_A_CALL * lanes and rows <= _CPU_ROWS_A_CHUNK
         return Layout(lanes, _CHUNKS_A_CALL if many else 1)
     memory = (device.memory_stats() or {}).get("bytes_limit", _ASSUMED_MEMORY)
     fitting = _power_below(int(memory * _SHARE_OF_MEMORY) // (rows * _BYTES_A_ROW))
@@ -57,6 +61,29 @@ def choose_pack(repeats: int, rows: int, platform: str, lanes: int | None = None
     lanes = lanes or min(_power_below(_CPU_ROWS_A_CHUNK // rows), _CPU_MOST_LANES)
     size = _LONG_PACK if repeats >= 8 * _LONG_PACK else _PACK
     return Layout(lanes, max(min(size // lanes, _ROWS_A_WIDE_PACK // (rows * lanes)), 1))
+
+
+def map_first(function: Callable[[Any], Any], chunks: Any, count: Any) -> Any:
+    """`lax.map` over only the first `count` chunks. The results of the rest are zero."""
+    function = jax.jit(function)  # traced once, for its shapes and for the loop
+
+    def chunk(number: Any) -> Any:
+        return jax.tree.map(
+            lambda a: jax.lax.dynamic_index_in_dim(a, number, keepdims=False), chunks
+        )
+
+    def work(number: Any, results: Any) -> Any:
+        found = jax.lax.optimization_barrier(function(chunk(number)))
+        return jax.tree.map(
+            lambda whole, a: jax.lax.dynamic_update_index_in_dim(whole, a, number, 0),
+            results,
+            found,
+        )
+
+    size = len(jax.tree.leaves(chunks)[0])
+    shapes = jax.eval_shape(function, chunk(0))
+    blank = jax.tree.map(lambda a: jnp.zeros((size, *a.shape), a.dtype), shapes)
+    return jax.lax.fori_loop(0, count, work, blank)
 
 
 def _power_below(number: int) -> int:

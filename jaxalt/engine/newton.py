@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxalt.engine.elimination import apply, solve
+from jaxalt.engine.elimination import apply, once, solve
 
 MOST_PASSES = 250
 _SUFFICIENT_RISE = 1e-4
@@ -49,7 +49,11 @@ class _State(NamedTuple):
 
 
 def maximise(
-    objective: Objective, start: Array, tolerance: Array | float, noise: float = 0.0
+    objective: Objective,
+    start: Array,
+    tolerance: Array | float,
+    noise: float = 0.0,
+    most_passes: Array | int = MOST_PASSES,
 ) -> Solution:
     """Climb from `start` until the Newton decrement is under `tolerance`.
 
@@ -60,20 +64,18 @@ def maximise(
     """
 
     def unfinished(state: _State) -> Array:
-        return (state.length > _SHORTEST_STEP) & (state.passes < MOST_PASSES)
+        return (state.length > _SHORTEST_STEP) & (state.passes < most_passes)
 
     def advance(state: _State) -> _State:
         trial = objective(state.point + state.length * state.step)
-        step = solve(-trial.hessian, trial.gradient[:, None]).solution[:, 0]
-        decrement = apply(step, trial.gradient)
+        step, decrement = _newton_step(trial)
+        value = once(trial.value)
 
-        rise = trial.value - state.value
+        rise = value - state.value
         promised = state.length * state.decrement
-        enough = rise + noise >= _SUFFICIENT_RISE * promised - _ROUNDING * (
-            1 + jnp.abs(trial.value)
-        )
-        usable = jnp.isfinite(decrement + trial.value) & (trial.value > _LOWEST_VALUE)
-        accepted = enough & usable
+        enough = rise + noise >= _SUFFICIENT_RISE * promised - _ROUNDING * (1 + jnp.abs(value))
+        usable = jnp.isfinite(decrement + value) & (value > _LOWEST_VALUE)
+        accepted = once(enough & usable)
         stalled = (decrement < _NOISE_FLOOR) & (decrement > 0.9 * state.decrement)
         converged = (decrement < tolerance) | (stalled & (state.passes > 0))
 
@@ -81,7 +83,7 @@ def maximise(
         parabola = promised / (2 * (promised - rise))
         shorter = state.length * jnp.where(parabola > 0.1, jnp.minimum(parabola, 0.5), 0.1)
         shorter = jnp.where(state.passes == 0, 0.0, shorter)  # nowhere to go back to
-        moved = (trial.point, trial.value, step, decrement, jnp.where(converged, -1.0, 1.0))
+        moved = (trial.point, value, step, decrement, jnp.where(converged, -1.0, 1.0))
         stayed = (state.point, state.value, state.step, state.decrement, shorter)
         kept = [jnp.where(accepted, new, old) for new, old in zip(moved, stayed, strict=True)]
         return _State._make([*kept, trial.hessian, state.passes + 1])
@@ -107,6 +109,32 @@ def maximise(
     )
 
 
+def approach(
+    objective: Objective, start: Array, tolerance: float, most_passes: Array | int
+) -> Array:
+    """Plain Newton steps, with no values and no line search. NaN unless they settle.
+
+    They prove nothing, and only bring `maximise` a start from which it has little left to do.
+    """
+
+    def unfinished(state: tuple[Array, Array, Array]) -> Array:
+        return (state[1] > tolerance) & (state[2] < most_passes)
+
+    def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        step, decrement = _newton_step(objective(state[0]))
+        return state[0] + step, decrement, state[2] + 1
+
+    first = (start, jnp.full((), jnp.inf, start.dtype), jnp.int32(0))
+    point, decrement, _ = jax.lax.while_loop(unfinished, advance, first)
+    return jnp.where(decrement <= tolerance, point, jnp.nan)
+
+
+def _newton_step(at: Evaluation) -> tuple[Array, Array]:
+    """The step, and its decrement: twice the rise that it promises."""
+    step = solve(-at.hessian, at.gradient[:, None]).solution[:, 0]
+    return step, once(apply(step, at.gradient))
+
+
 def holding(objective: Objective, free: tuple[bool, ...]) -> Objective:
     """The same objective, with the coordinates that are not `free` kept at their start."""
     if all(free):
@@ -117,7 +145,9 @@ def holding(objective: Objective, free: tuple[bool, ...]) -> Objective:
         full = objective(point)
         return full._replace(
             gradient=jnp.where(mask, full.gradient, 0.0),
-            hessian=jnp.where(np.outer(mask, mask), full.hessian, -np.eye(mask.size)),
+            hessian=jnp.where(
+                np.outer(mask, mask), full.hessian, -np.eye(mask.size, dtype=point.dtype)
+            ),
         )
 
     return held

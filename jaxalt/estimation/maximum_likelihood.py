@@ -11,11 +11,14 @@ from jaxalt.engine.compiling import Kernel
 from jaxalt.estimation.blocks import Index, Reason, pick
 from jaxalt.estimation.existence import Wording, assume_spread, diagnose
 from jaxalt.kernels import fitting
+from jaxalt.kernels.fast_path import MOST_ROWS, fit_fast, has_fast_path
 from jaxalt.kernels.fitting import CERTAIN, DOUBTFUL, Estimate
 from jaxalt.kernels.problem import is_linear
 from jaxalt.models.records import BETWEEN, FAILURE, SURVIVOR, Model, Rows
 
 _MOST_ROWS_FITTED_FINELY = 1 << 14
+_LEAST_ROWS_HURRIED = 1 << 15  # the fast path takes longer to compile
+_FEW = 8  # sets, which go one by one through the code that is quickest to compile
 _BARELY = (
     "The likelihood is nearly flat at its maximum, or some units lie extremely far out in a tail. "
     "Do not rely on Fisher bounds; use method='likelihood', or fix a parameter."
@@ -75,16 +78,43 @@ def solve_batch(batch: Batch) -> Outcome:
     return Outcome(estimate, reasons, notes)
 
 
-def run_fits(kernel: Callable, batch: Batch, starts: np.ndarray) -> Estimate:
-    fine = batch.size * batch.cost <= _MOST_ROWS_FITTED_FINELY
-    return run(
-        Kernel(kernel, (batch.model,)),
-        batch.size,
-        lambda part: (batch.take(part), starts[part]),
-        rows=batch.cost,
-        shared=(np.array(fitting.FINE_TOLERANCE if fine else fitting.BULK_TOLERANCE),),
-        work=batch.work,
-    )
+def run_fits(
+    kernel: Callable, batch: Batch, starts: np.ndarray, tolerance: float | None = None
+) -> Estimate:
+    """A long batch takes the fast path, and the careful loop fits again what that leaves."""
+    if tolerance is None:
+        fine = batch.size * batch.cost <= _MOST_ROWS_FITTED_FINELY
+        tolerance = fitting.FINE_TOLERANCE if fine else fitting.BULK_TOLERANCE
+
+    def attempt(
+        kernel: Kernel, batch: Batch, starts: np.ndarray, like: int | None = None
+    ) -> Estimate:
+        return run(
+            kernel,
+            batch.size,
+            lambda part: (batch.take(part), starts[part]),
+            rows=batch.cost,
+            shared=(np.array(tolerance),),
+            like=like,
+            work=batch.work,
+        )
+
+    careful = Kernel(kernel, (batch.model,))
+    if kernel not in (fitting.fit_cold, fitting.fit_warm) or not _is_worth_hurrying(batch):
+        return attempt(careful, batch, starts)
+    estimate = attempt(Kernel(fit_fast, (batch.model, kernel is fitting.fit_cold)), batch, starts)
+    left = np.flatnonzero(estimate.verdict != CERTAIN)
+    if len(left):
+        like = batch.size if len(left) > _FEW else 1
+        again = attempt(careful, batch.only(left), starts[left], like)
+        for whole, part in zip(estimate, again, strict=True):
+            whole[left] = part
+    return estimate
+
+
+def _is_worth_hurrying(batch: Batch) -> bool:
+    long = batch.size * batch.cost > _LEAST_ROWS_HURRIED and batch.cost <= MOST_ROWS
+    return long and has_fast_path(batch.model, batch.take(slice(1)))
 
 
 def _all_held(batch: Batch) -> np.ndarray:

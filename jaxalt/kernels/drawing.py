@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxalt.engine.elimination import once
 from jaxalt.models.likelihood import log_time_at, standardise
 from jaxalt.models.records import (
     BEFORE,
@@ -108,7 +109,7 @@ def _draw_slots(model: Model, parameters: Parameters, rows: Rows, slots: Slots, 
     if rows.log_entry is not None:
         hazard += _hazard(model, parameters, rows.stress, rows.log_entry)
     log_life = log_time_at(model, parameters, rows.stress, model.law(parameters).at_hazard(hazard))
-    return observe(rows, slots, log_life)
+    return observe(rows, slots, once(log_life))
 
 
 def observe(rows: Rows, slots: Slots, log_life: Array) -> Rows:

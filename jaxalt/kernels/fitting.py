@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxalt.engine import lbfgs
 from jaxalt.engine.elimination import apply, invert
+from jaxalt.engine.newton import Solution
 from jaxalt.kernels.problem import Problem, pose
 from jaxalt.models.likelihood import log_likelihood
 from jaxalt.models.records import Model, Rows
@@ -34,7 +35,12 @@ class Estimate(NamedTuple):
 
 
 def solve(problem: Problem, start: Array, tolerance: Array | float) -> Estimate:
-    """Newton from a working point.
+    """Newton from a working point."""
+    return judge(problem, problem.climb(start, tolerance), tolerance)
+
+
+def judge(problem: Problem, found: Solution, tolerance: Array | float) -> Estimate:
+    """The estimate at the end of a climb, with a verdict on it.
 
     The gradient also fades along a ridge that rises for ever. But the Newton equation gives the
     rows multipliers that sum to zero, and if the step barely moves any row's z they keep their
@@ -42,7 +48,6 @@ def solve(problem: Problem, start: Array, tolerance: Array | float) -> Estimate:
     sqrt(decrement · slack), so a bound on the slack is a certificate, at no cost in passes.
     """
     model = problem.model
-    found = problem.climb(start, tolerance)
     inverse = invert(-found.hessian)
     free = np.array(model.free)
     covariance = jnp.where(np.outer(free, free), inverse.solution, 0.0)

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from functools import singledispatch
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import logsumexp
 
-from jaxalt.engine.derivatives import Columns, adding, differentiate, sum_over_rows
+from jaxalt.engine.derivatives import Columns, adding, differentiate, sum_over_rows, tilted
 from jaxalt.engine.elimination import apply, solve
 from jaxalt.engine.newton import Objective, Solution, holding, maximise
 from jaxalt.models import exposure
@@ -22,7 +23,7 @@ _ROWS_THAT_CAN_STRAY = 256
 
 
 def is_linear(model: Model) -> bool:
-    """Whether z is linear in some coordinates, which allows the fast path."""
+    """Whether z is linear in some coordinates, in which Newton does best."""
     curved = model.sigma_terms or model.family.has_threshold or model.changing_stress
     return type(model) is Model and not curved
 
@@ -109,11 +110,28 @@ class LinearProblem(Problem):
             self.weight = jnp.append(rows.weight, jnp.where(aged, -rows.weight, 0.0))
             if self.log_ratio is not None:
                 self.log_ratio = jnp.append(self.log_ratio, jnp.zeros_like(self.log_ratio))
-        minus_one = jnp.full((1, log_time.size), -1.0)
-        self.columns = Columns(jnp.concatenate([minus_one, -terms, log_time[None] - self.origin]))
-        self._exact = jnp.where(rows.kind == FAILURE, rows.weight, 0.0)
-        self._share = jnp.where(self.kind == SURVIVOR, _SURVIVOR_SHARE, 1.0) * (self.weight > 0)
+        minus_one = (
+            0 * log_time[None] - 1
+        )  # XLA would pad with a constant, in a slow pass of its own
+        self._take(jnp.concatenate([minus_one, -terms, log_time[None] - self.origin]))
+        self._exact = jnp.where(self.kind == FAILURE, self.weight, 0.0)
+        self._of_failures = self.columns.sums(self._exact)
+
+    def _take(self, columns: Array) -> None:
+        self.columns = Columns(columns)
+        share = jnp.where(self.kind == SURVIVOR, _SURVIVOR_SHARE, 1.0) * (self.weight > 0)
+        self._share = share.astype(columns.dtype)
         self._moments = self.columns.gram(self._share)
+
+    def converted(self, convert: Callable[[Array], Array]) -> "LinearProblem":
+        """The same objective and start, from rows in another precision."""
+        other = LinearProblem.__new__(LinearProblem)
+        vars(other).update(vars(self))
+        arrays = (self.columns.values, self.kind, self.weight, self.log_ratio)
+        columns, other.kind, other.weight, other.log_ratio = jax.tree.map(convert, arrays)
+        other._take(columns)
+        other._of_failures = self._of_failures.astype(columns.dtype)
+        return other
 
     def _objective(self) -> Objective:
         model, at = self.model, self.model.sigma_position
@@ -121,25 +139,33 @@ class LinearProblem(Problem):
         direct = (at,) * inspected + (at + 1,) * model.family.has_extra
 
         seen = what_was_seen(self.kind)
+        # Where a failure only adds z to a survivor's term, the failures are summed once for all.
+        # What is left is its own derivative, so XLA finds that one sum does for three.
+        tilt = model.family.law.log_hazard_is_z and not inspected
 
         def row(z: Array, *others: Array) -> Array:
             law = model.family.law(others[-1] if model.family.has_extra else None)
             width = others[0] * self.log_ratio if inspected else None
-            terms = row_log_likelihood(law, z, seen, width)
+            terms = law.log_survival(z) if tilt else row_log_likelihood(law, z, seen, width)
             # These laws are finite everywhere, so a row without weight needs no guard.
             return terms * self.weight if law.log_concave else weighted(terms, self.weight)
 
-        failures = self._exact.sum()
-        timed = ((self.kind == FAILURE) | (self.kind == BETWEEN)) @ self._share > 0
+        failures = -self._of_failures[0]
+        timed = failures > 0
+        if inspected:
+            timed |= self.columns.total((self.kind == BETWEEN) * self._share) > 0
 
         def jacobian(a: Array) -> Array:
             # Units inspected once leave a free to cross zero, which then shows there is no spread.
             return failures * log(jnp.where(timed, a, 1.0))
 
-        return adding(sum_over_rows(row, self.columns, direct), jacobian, at)
+        objective = adding(sum_over_rows(row, self.columns, direct), jacobian, at)
+        return tilted(objective, self._of_failures) if tilt else objective
 
     def constant(self) -> Array:
-        return -self._exact @ self.rows.log_time
+        offset = self.rows.stress.offset
+        offsets = 0.0 if offset is None else self._exact[: offset.size] @ offset
+        return self._of_failures[0] * self.origin - self._of_failures[-1] - offsets
 
     def to_working(self, parameters: Array) -> Array:
         position, at = np.arange(parameters.size), self.model.sigma_position
@@ -172,7 +198,9 @@ class LinearProblem(Problem):
         if model.free[0]:
             # Survivors flatten the line, lower it and narrow its spread, each about in proportion
             # to their share. Undoing that saves a pass.
-            censored = (1 - moments[0, 0] / (self.weight > 0).sum()) / (1 - _SURVIVOR_SHARE)
+            censored = (1 - moments[0, 0] / self.columns.total(1.0 * (self.weight > 0))) / (
+                1 - _SURVIVOR_SHARE
+            )
             steeper = jnp.append(line[1:] * (1 + censored), 1.0)
             direction = jnp.append(-apply(moments[0, 1:], steeper) / moments[0, 0], steeper)
             spread /= 1 - censored / 4

@@ -1,6 +1,6 @@
 """Profile likelihoods, and the level of a target at which their signed root has a given value."""
 
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import Any, NamedTuple
 
 import jax
@@ -55,6 +55,16 @@ def measure(model: Model, kind: int, question: Question, vector: Array) -> Array
     return jnp.select([question.kind == each for each in PLANE_KINDS], values)
 
 
+def affine_miss(problem: Problem, question: Question, level: Array, point: Array) -> Array:
+    """Zero where a target of one of the `PLANE_KINDS` has this level."""
+    at = problem.model.sigma_position
+    miss = measure(problem.model, PLANES, question, problem.to_parameters(point)) - level
+    of_sigma = (question.kind == LINEAR) & (question.weights[at] != 0)
+    power = jnp.where(of_sigma, question.weights[at], 0.0)
+    in_location = jnp.where(question.kind == SCORE, miss, point[at] * miss)
+    return jnp.where(of_sigma, point[at] * jnp.expm1(power * miss), in_location)
+
+
 @singledispatch
 def maximise_at(
     problem: Problem,
@@ -74,14 +84,8 @@ def maximise_at(
     def spare(point: Array) -> Array:
         return age_to_spare(model, question, level, problem.to_parameters(point))
 
-    def affine(point: Array) -> Array:
-        miss, a = function(point) - level, point[model.sigma_position]
-        of_sigma = (question.kind == LINEAR) & (question.weights[model.sigma_position] != 0)
-        power = jnp.where(of_sigma, question.weights[model.sigma_position], 0.0)
-        in_location = jnp.where(question.kind == SCORE, miss, a * miss)
-        return jnp.where(of_sigma, a * jnp.expm1(power * miss), in_location)
-
     if kind == PLANES:
+        affine = partial(affine_miss, problem, question, level)
         objective, start = on_plane(problem.objective(), affine, start, metric)
     elif kind == MISSION_QUANTILE:
         objective = on_surface(problem.objective(), spare, jnp.zeros(()), metric)

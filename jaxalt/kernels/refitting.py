@@ -1,11 +1,15 @@
 """Drawing a data set and fitting it, in one piece of compiled code."""
 
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from jaxalt.engine.constraint import Plane, plane_of
+from jaxalt.engine.newton import Solution
 from jaxalt.engine.repeating import key_of
 from jaxalt.kernels.drawing import (
     Reweighting,
@@ -14,9 +18,10 @@ from jaxalt.kernels.drawing import (
     draw_weights,
     hazard_since_entry,
 )
-from jaxalt.kernels.fitting import CERTAIN, Estimate, solve, transform_covariance
+from jaxalt.kernels.fast_path import FastProblem, pose_fast
+from jaxalt.kernels.fitting import CERTAIN, Estimate, judge, solve, transform_covariance
 from jaxalt.kernels.problem import pose
-from jaxalt.kernels.profiling import maximise_at, measure
+from jaxalt.kernels.profiling import PLANES, affine_miss, maximise_at, measure
 from jaxalt.kernels.targets import Question
 from jaxalt.models.records import Model, Rows
 
@@ -39,7 +44,7 @@ def draw_again(model: Model, item: tuple[Source, Array], words: Array) -> Rows:
 
 
 def refit(model: Model, source: Source, key: Array) -> Estimate:
-    problem = pose(model, draw(model, source, key))
+    problem = pose_fast(model, draw(model, source, key))
     return solve(problem, problem.to_working(source[1]), _TOLERANCE)
 
 
@@ -52,15 +57,33 @@ class Trial(NamedTuple):
 
 def signed_root(model: Model, kind: int, trial: Trial, key: Array) -> Array:
     """The signed root at the true level in one simulated test; NaN if that has no estimate."""
-    problem = pose(model, draw_test(model, trial.template, trial.truth, key))
+    rows = draw_test(model, trial.template, trial.truth, key)
+    problem = (pose_fast if kind == PLANES else pose)(model, rows)
     level = measure(model, kind, trial.question, trial.truth)
     start = problem.to_working(trial.truth)
     metric = transform_covariance(problem.to_working, trial.truth, trial.covariance)
-    held = maximise_at(problem, kind, trial.question, level, start, metric, _PROFILE_TOLERANCE)
-    free = solve(problem, jnp.where(held.converged, held.point, start), _TOLERANCE)
+    if isinstance(problem, FastProblem):
+        plane = plane_of(partial(affine_miss, problem, trial.question, level), start, metric)
+        held, free = _held_and_free(problem, plane, start)
+    else:
+        held = maximise_at(problem, kind, trial.question, level, start, metric, _PROFILE_TOLERANCE)
+        free = solve(problem, jnp.where(held.converged, held.point, start), _TOLERANCE)
     drop = jnp.maximum(free.log_likelihood - problem.constant() - held.value, 0.0)
     side = jnp.sign(level - measure(model, kind, trial.question, free.parameters))
     return jnp.where(held.converged & (free.verdict == CERTAIN), side * jnp.sqrt(2 * drop), jnp.nan)
+
+
+def _held_and_free(problem: FastProblem, plane: Plane, start: Array) -> tuple[Solution, Estimate]:
+    """Both fits as two turns of one loop, which is then compiled once."""
+
+    def climb(point: Array, turn: tuple[Array, Array]) -> tuple[Array, Solution]:
+        found = problem.climb(point, turn[0], plane._replace(binding=turn[1]))
+        return jnp.where(found.converged, found.point, start), found
+
+    turns = (np.array([_PROFILE_TOLERANCE, _TOLERANCE]), np.array([1.0, 0.0]))
+    both = jax.lax.scan(climb, start, turns)[1]
+    held, free = (Solution._make(each[turn] for each in both) for turn in (0, 1))
+    return held, judge(problem, free, _TOLERANCE)
 
 
 @singledispatch

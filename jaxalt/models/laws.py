@@ -31,6 +31,7 @@ class Law:
     centre: float = 0.0  # where the bulk lies and how wide it is, for starting values
     spread: float = 1.0
     has_shape = False
+    log_hazard_is_z = False
     log_concave = False  # with a log-concave density the likelihood has one maximum at most
 
     def __init__(self, log_shape: Array | None = None) -> None:
@@ -138,6 +139,7 @@ class _Symmetric(Law):
 class SmallestExtremeValue(Law):
     centre = -np.euler_gamma
     spread = math.pi / math.sqrt(6)
+    log_hazard_is_z = True
     log_concave = True
 
     def log_survival(self, z: Array) -> Array:

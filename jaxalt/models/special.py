@@ -13,9 +13,7 @@ import numpy as np
 from jax import Array
 
 LOG_2 = math.log(2)
-_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _HALF_COTANGENT = [-691 / 1307674368000, 1 / 47900160, -1 / 1209600, 1 / 30240, -1 / 720, 1 / 12, 1]
-_SMALLEST = float(np.finfo(np.float64).tiny)
 
 
 def _log_near(value: Array, minus_one: Array) -> Array:
@@ -25,15 +23,19 @@ def _log_near(value: Array, minus_one: Array) -> Array:
     vectorising. This is the series for 2 atanh(s) on the mantissa, good to two units in the last
     place.
     """
-    bits = jax.lax.bitcast_convert_type(value, jnp.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = jax.lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    kind = np.finfo(value.dtype)
+    whole = np.dtype(f"int{kind.bits}")
+    bits = jax.lax.bitcast_convert_type(value, whole)
+    exponent = (bits - kind.dtype.type(math.sqrt(0.5)).view(whole)) >> kind.nmant
+    mantissa = jax.lax.bitcast_convert_type(bits - (exponent << kind.nmant), kind.dtype)
     excess = jnp.where(exponent == 0, minus_one, mantissa - 1)
     s = excess / (2 + excess)
-    series = _polynomial([2 / k for k in range(21, 1, -2)], s * s)
-    result = exponent.astype(jnp.int32) * LOG_2 + (excess - s * (excess - s * s * series))
+    series = _polynomial([2 / k for k in range(21 if kind.bits == 64 else 9, 1, -2)], s * s)
+    result = exponent.astype(jnp.int32).astype(kind.dtype) * LOG_2 + (
+        excess - s * (excess - s * s * series)
+    )
     # Added and not chosen, or the compiler moves the series into a branch that does not vectorise.
-    beyond = jnp.where(value >= _SMALLEST, 0.0, jnp.where(value >= 0, -jnp.inf, jnp.nan))
+    beyond = jnp.where(value >= kind.tiny, 0.0, jnp.where(value >= 0, -jnp.inf, jnp.nan))
     return result + jnp.where(value == jnp.inf, value, beyond)
 
 
@@ -102,7 +104,7 @@ def _scaled_normal_tail(z: float) -> float:
 
 
 @cache
-def _normal_tail_polynomial() -> list[float]:
+def _normal_tail_polynomial(degree: int) -> list[float]:
     """P with R(z) = exp(-z²/2) t P(2t - 1) and t = 4 / (4 + z), on the whole of z >= 0."""
 
     def target(nodes: Any) -> Any:
@@ -111,7 +113,7 @@ def _normal_tail_polynomial() -> list[float]:
         )
 
     chebyshev = np.polynomial.chebyshev
-    return chebyshev.cheb2poly(chebyshev.chebinterpolate(target, 22))[::-1].tolist()
+    return chebyshev.cheb2poly(chebyshev.chebinterpolate(target, degree))[::-1].tolist()
 
 
 @jax.jit
@@ -119,7 +121,9 @@ def _normal_tail(z: Array) -> tuple[Array, Array]:
     """ln R(z) and the hazard of the standard normal. `log_ndtr` is slower, and drifts far out."""
     upper = z > 0
     t = _MILLS_SCALE / (_MILLS_SCALE + jnp.abs(z))
-    scaled = t * _polynomial(_normal_tail_polynomial(), 2 * t - 1)
+    scaled = t * _polynomial(
+        _normal_tail_polynomial(22 if z.dtype == np.float64 else 10), 2 * t - 1
+    )
     exponent = -z * z / 2
     bell = jnp.where(upper, 1.0, jnp.exp(exponent))
     less_one = jnp.where(upper, scaled - 1, -scaled * bell)
