@@ -31,6 +31,10 @@ def fit(
     censored: o.Censored = None,
     count: o.Count = None,
     entry: o.Entry = None,
+    failures: o.Failures = None,
+    tested: o.Tested = None,
+    readouts: o.Readouts = None,
+    ignore: o.Ignore = None,
     by: Annotated[
         list[str] | None, Option(help="Fit each group of this column.", metavar="COLUMN")
     ] = None,
@@ -70,7 +74,7 @@ def fit(
     from jaxalt import fitting
     from jaxalt.extensions.modes.results import fit_modes
 
-    options: Any = o.roles(time, failed, censored, count, entry)
+    options: Any = o.roles(time, failed, censored, count, entry, failures, tested, readouts, ignore)
     options |= modes.read_model(
         mode, unit, without, stress, distribution, interaction, sigma, fixed
     )

@@ -38,6 +38,10 @@ def search(
     censored: o.Censored = None,
     count: o.Count = None,
     entry: o.Entry = None,
+    failures: o.Failures = None,
+    tested: o.Tested = None,
+    readouts: o.Readouts = None,
+    ignore: o.Ignore = None,
     percent: Annotated[
         float, Option(help="Compare the life by which this percentage fails.", metavar="P")
     ] = 1.0,
@@ -71,7 +75,7 @@ def search(
             p=asked.p[0],
             confidence=confidence,
             interactions=o.products(interaction),
-            **o.roles(time, failed, censored, count, entry),
+            **o.roles(time, failed, censored, count, entry, failures, tested, readouts, ignore),
         )
     table = found.table.assign(**{"reason" + "_" * ("reason" in stresses): found.reasons})
     if output is not None:

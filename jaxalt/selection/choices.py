@@ -18,6 +18,7 @@ from jaxalt.tables.columns.stresses import own_domain, read_stress
 from jaxalt.tables.columns.table import Table
 from jaxalt.tables.conditions import Conditions, read_conditions
 from jaxalt.tables.files.reader import as_frame
+from jaxalt.tables.life import frame_of_lives
 from jaxalt.tables.notation.headers import is_unit, parse_header
 from jaxalt.tables.notation.numerals import split_number
 from jaxalt.tables.notation.units import SYMBOLS
@@ -47,20 +48,22 @@ def space_of_data(
     data: Data, stresses: Wanted, at: Conditions, interactions: Any, roles: Mapping[str, Any]
 ) -> tuple[Space, list[str]]:
     """The candidates for a table, and warnings about it."""
-    frame, choices = as_frame(data), {}
+    given, wanted, choices = as_frame(data), _read_wanted(stresses), {}
+    frame = frame_of_lives(given, list(wanted), **roles)
     warnings: list[str] = []
-    for name, texts in _read_wanted(stresses).items():
+    for name, texts in wanted.items():
         effects = [parse_effect(name, text) for text in texts or _unasked(frame, name, warnings)]
         choices[name] = [_read_choice(frame, effect, warnings) for effect in dict.fromkeys(effects)]
         if all(choice.fault for choice in choices[name]):
             raise DataError(str(choices[name][0].fault))
     first = {name: _widest(own).effect.text for name, own in choices.items()}
-    base = prepare(frame, specify(first, interactions=interactions), **roles)
+    base = prepare(given, specify(first, interactions=interactions), **roles)
     live, read = base.table.count > 0, [choice for own in choices.values() for choice in own]
     if live.any() and any(
         len(np.unique(c.values[live])) < len(c.column.levels) for c in read if c.column.levels
     ):
-        return space_of_data(frame[live], stresses, at, interactions, roles)  # a level has no units
+        kept = given[live if frame is given else given.index.isin(frame.index[live])]
+        return space_of_data(kept, stresses, at, interactions, roles)  # a level has no units
     return _at_use(base, choices, at, [*base.warnings, *warnings])
 
 

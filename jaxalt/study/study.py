@@ -214,7 +214,7 @@ def prepare(
         f"Both the data and the profiles have {name!r}. The profiles' is used." for name in twice
     )
     table = replace(table, warnings=(*table.warnings, *doubts))
-    return Study(_join(table, changing, Origin(frame)), specification, changing)
+    return Study(_join(table, changing, Origin(frame).of_rows(table.rows)), specification, changing)
 
 
 def check_time_unit(table: LifeTable, profiles: ProfileTable) -> None:
