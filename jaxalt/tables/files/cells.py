@@ -1,7 +1,7 @@
 """A grid of cells as a DataFrame: which columns are numbers, and under which decimal mark."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,17 +25,23 @@ _SAMPLE = 20_000
 
 
 class _Column(NamedTuple):
-    """A column's distinct cells, and the rows that are floats already."""
+    """A column's distinct cells, and the rows that need no reading: floats, or names."""
 
     header: str
     cells: np.ndarray
-    codes: np.ndarray  # into cells; -1 where `floats` has the row
-    floats: np.ndarray | None
+    codes: np.ndarray  # into cells; -1 where `ready` has the row
+    ready: Any
 
     def spread(self, values: np.ndarray) -> np.ndarray:
-        """One value for each distinct cell, as one for each row."""
-        rows = values[self.codes] if len(values) else np.zeros(len(self.codes))
-        return rows if self.floats is None else np.where(self.codes < 0, self.floats, rows)
+        """One value for each distinct cell, as one for each row. It may write into `ready`."""
+        if self.ready is None:
+            return values[self.codes]
+        rows, written = self.ready.astype(values.dtype, copy=False), np.flatnonzero(self.codes >= 0)
+        rows[written] = values[self.codes[written]]
+        return rows
+
+    def is_empty(self) -> np.ndarray:
+        return np.append(self.cells == "", False)[self.codes]
 
 
 def frame_of(
@@ -45,25 +51,19 @@ def frame_of(
     if not grid.pieces:
         raise DataError(f"There are no rows of data under the header of {name}.")
     lines = np.concatenate(grid.lines)
-    columns = [
-        _joined(header, [chunk[i] for chunk in grid.pieces])
-        for i, header in enumerate(grid.headers)
-    ]
-    grid.pieces.clear()
+    # Each column's pieces are let go as soon as they are joined.
+    columns = [_joined(header, [chunk.pop(0) for chunk in grid.pieces]) for header in grid.headers]
     columns = [
         column._replace(header=column.header or f"Unnamed: {i}")
         for i, column in enumerate(columns)
-        if column.header or (column.cells != "").any()
+        if column.header or column.ready is not None or (column.cells != "").any()
     ]
-    if not columns:
-        raise DataError(f"There are no rows of data under the header of {name}.")
-    empty = np.ones(len(lines), dtype=bool)
-    for column in columns[1:] if _is_saved_index(columns[0]) and len(columns) > 1 else columns:
-        empty &= np.append(column.cells == "", False)[column.codes]
-    if empty.all():
-        raise DataError(f"There are no rows of data under the header of {name}.")
-    if empty.any():
-        columns, lines = [_with_rows(column, ~empty) for column in columns], lines[~empty]
+    filled = columns[1:] if len(columns) > 1 and _is_saved_index(columns[0]) else columns
+    if all((column.cells == "").any() for column in filled):
+        kept = ~np.all([column.is_empty() for column in filled], axis=0)
+        if not kept.any():
+            raise DataError(f"There are no rows of data under the header of {name}.")
+        columns, lines = [_with_rows(column, kept) for column in columns], lines[kept]
     while len(columns) > 1 and _is_saved_index(columns[0]):
         del columns[0]
     for column in columns:
@@ -85,6 +85,9 @@ def frame_of(
 
 
 def _joined(header: str, pieces: list[Piece]) -> _Column:
+    if all(piece.codes is None for piece in pieces):
+        names = pd.concat([pd.Series(piece.cells, copy=False) for piece in pieces]).array
+        return _Column(header, np.empty(0, object), np.full(len(names), -1, np.int8), names)
     written = np.concatenate([piece.cells for piece in pieces if piece.codes is not None])
     clean = np.fromiter(map(trimmed, written), dtype=object, count=len(written))
     merged, cells = pd.factorize(clean, use_na_sentinel=False)
@@ -94,7 +97,7 @@ def _joined(header: str, pieces: list[Piece]) -> _Column:
         if piece.codes is None:
             codes.append(np.full(len(piece.cells), -1, dtype=merged.dtype))
         else:
-            codes.append(merged[start : start + len(piece.cells)][piece.codes])
+            codes.append(merged[start : start + len(piece.cells)].take(piece.codes))
             start += len(piece.cells)
     floats = None
     if any(piece.codes is None for piece in pieces):
@@ -110,28 +113,30 @@ def _with_rows(column: _Column, rows: np.ndarray) -> _Column:
     used = np.zeros(len(column.cells) + 1, dtype=bool)
     used[codes] = True
     codes = np.append(np.cumsum(used[:-1]) - 1, -1)[codes]
-    floats = None if column.floats is None else column.floats[rows]
-    return _Column(column.header, column.cells[used[:-1]], codes, floats)
+    ready = None if column.ready is None else column.ready[rows]
+    return _Column(column.header, column.cells[used[:-1]], codes, ready)
 
 
 def _is_saved_index(column: _Column) -> bool:
     """Whether a column without a name numbers the rows, each with an integer of its own."""
-    if not re.fullmatch(r"Unnamed: \d+(\.\d+)?", column.header) or column.floats is not None:
+    if not re.fullmatch(r"Unnamed: \d+(\.\d+)?", column.header) or not len(column.cells):
         return False
-    numbers = [cell for cell in column.cells if cell != ""]
-    blanks = np.count_nonzero((column.cells == "")[column.codes])
-    return len(numbers) + blanks == len(column.codes) and all(
-        cell.isdecimal()
-        if isinstance(cell, str)
-        else isinstance(cell, int | float) and not cell % 1
-        for cell in numbers
-    )
+    texts = [
+        f"{cell:.0f}" if isinstance(cell, float) and cell % 1 == 0 else str(cell)
+        for cell in column.cells
+    ]
+    if not all(text.isdecimal() for text in texts if text):
+        return False
+    numbers = column.spread(np.array([float(text or "nan") for text in texts]))
+    numbers = numbers[~np.isnan(numbers)]
+    is_rising = (numbers[1:] > numbers[:-1]).all()
+    return bool((np.floor(numbers) == numbers).all() and (is_rising or pd.Index(numbers).is_unique))
 
 
 def _warn_if_only_errors(grid: Grid, column: _Column, lines: np.ndarray) -> None:
     """Nothing shows what such a column would have held, so it may be passed over."""
     cells = column.cells[:_SAMPLE]
-    if column.floats is None and all(cell == "" or is_sheet_error(cell) for cell in cells):
+    if column.ready is None and all(cell == "" or is_sheet_error(cell) for cell in cells):
         for at in np.flatnonzero(cells != "")[:1]:
             place = place_of(grid.place, lines[np.argmax(column.codes == at)])
             grid.warnings.append(
@@ -220,18 +225,20 @@ def _mark_by_custom(
     )
 
 
-def _typed(column: _Column, mark: str) -> np.ndarray:
+def _typed(column: _Column, mark: str) -> Any:
     """A column as integers, floats or flags where that loses nothing; otherwise as it is."""
     cells = column.cells
+    if not len(cells):
+        return column.ready
     values = _as_numbers(cells, mark) if mark else None
     if values is not None and not _are_labels(column, values):
-        rows = column.spread(values)
         pointed = any(isinstance(c, str) and (mark in c or "e" in c.lower()) for c in cells)
-        if not pointed and (np.abs(rows) <= 2**53).all() and (rows == np.floor(rows)).all():
-            return rows.astype(np.int64)
-        return rows
+        if pointed or not _are_whole(values):
+            return column.spread(values)
+        is_whole = column.ready is None or _are_whole(column.ready)
+        return column.spread(values.astype(np.int64) if is_whole else values)
     folded = [cell.casefold() if isinstance(cell, str) else cell for cell in cells]
-    if set(folded) <= {"true", "false"} and column.floats is None:
+    if set(folded) <= {"true", "false"} and column.ready is None:
         return column.spread(np.array([cell == "true" for cell in folded]))
     kept = cells.copy()
     for i, cell in enumerate(folded):
@@ -239,7 +246,15 @@ def _typed(column: _Column, mark: str) -> np.ndarray:
             kept[i] = np.nan
         elif isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
             kept[i] = int(cell)  # a workbook has only floats
+    if column.ready is None:
+        return pd.Series(kept).array.take(column.codes)
     return column.spread(kept)
+
+
+def _are_whole(numbers: np.ndarray) -> bool:
+    return (
+        -(2**53) <= numbers.min() <= numbers.max() <= 2**53 and (np.floor(numbers) == numbers).all()
+    )
 
 
 def _as_numbers(cells: np.ndarray, mark: str) -> np.ndarray | None:
@@ -262,7 +277,7 @@ def _as_numbers(cells: np.ndarray, mark: str) -> np.ndarray | None:
 def _are_labels(column: _Column, values: np.ndarray) -> bool:
     """Whether reading a column as numbers would change or merge names, such as 007 or 1.10."""
     header = parse_header(column.header)
-    if header.measures or column.floats is not None:
+    if header.measures or column.ready is not None:
         return False
     texts = [cell for cell in column.cells if isinstance(cell, str)]
     joined = "\n" + "\n".join(texts) + "\n"

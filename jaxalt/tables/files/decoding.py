@@ -5,6 +5,8 @@ import io
 import itertools
 import re
 
+import numpy as np
+
 from jaxalt.errors import DataError
 from jaxalt.tables.notation.origin import shown
 
@@ -29,6 +31,7 @@ _CODE_PAGES = [
     "cp1254",
     "euc_jp",
 ]
+CACHED_BYTES = 2**18
 _DEGREES = re.compile("[°º] ?[CF]|℃")
 _WORD = re.compile(r"[a-zA-Z\x80-\U0010ffff]+")
 # Each counts only where it is not half of a character, nor a letter inside a word.
@@ -71,9 +74,23 @@ def as_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, list[s
             f"There are binary data in line {line} of {name}. Give a CSV, TSV, text, Excel or "
             "Parquet file, or name the text's encoding with encoding=."
         )
-    if b"\r" in data:
+    if b"\r" in data and count_of(data, b"\r") == count_of(data, b"\r\n"):
+        data = data.replace(b"\r", b"")
+    elif b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return (data if data.isascii() else data.replace(codecs.BOM_UTF8, b"")), warnings
+
+
+def count_of(data: bytes, part: bytes) -> int:
+    """`data.count(part)` for one byte or two different ones, several times faster."""
+    text, count = np.frombuffer(data, np.uint8), 0
+    for start in range(0, len(text), CACHED_BYTES):
+        some = text[start : start + CACHED_BYTES + len(part) - 1]
+        found = (
+            some == part[0] if len(part) == 1 else (some[:-1] == part[0]) & (some[1:] == part[1])
+        )
+        count += int(np.count_nonzero(found))
+    return count
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from jaxalt.errors import DataError
 from jaxalt.tables import limits
 from jaxalt.tables.files import aligned
+from jaxalt.tables.files.decoding import count_of
 from jaxalt.tables.files.grid import (
     Grid,
     Row,
@@ -38,7 +39,7 @@ def text_grid(
 ) -> tuple[Grid, str]:
     """The cells of a table in UTF-8, and the separator between them."""
     place = f"line {{}} of {name}"
-    limits.check_shape(data.count(b"\n") - 1, 1, name)
+    limits.check_shape(count_of(data, b"\n") - 1, 1, name)
     if declared := _DECLARED.match(data):
         separator, data = separator or declared[1].decode(), data[declared.end() - 1 :]
     chosen, head = _choose_separator(data, name, place, _candidates(separator))

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from jaxalt.errors import DataError
 from jaxalt.tables import limits
 from jaxalt.tables.columns.roles import is_known_header
 from jaxalt.tables.notation.headers import is_unit, parse_header
-from jaxalt.tables.notation.numerals import NO_NUMBER, looks_numeric
+from jaxalt.tables.notation.numerals import NO_NUMBER, looks_numeric, split_number
 from jaxalt.tables.notation.origin import place_of, shown
 from jaxalt.tables.notation.sheet_errors import is_sheet_error
 
@@ -32,7 +32,7 @@ class Piece(NamedTuple):
     """Some rows of a column: each row's place in `cells`, or None if `cells` is the rows."""
 
     codes: np.ndarray | None
-    cells: np.ndarray
+    cells: Any
 
 
 @dataclass
@@ -88,6 +88,8 @@ def find_header(head: list[Row]) -> int | None:
     """Which of the first rows is the header: one above the data, with text over their numbers."""
     rows = [cells for _, cells in head]
     numeric = [{i for i, cell in enumerate(cells) if looks_numeric(cell)} for cells in rows]
+    if (across := _header_of_amounts(rows, numeric)) is not None:
+        numeric[across] = set()
     data = [i for i, found in enumerate(numeric) if found and not _is_caption(rows[i])]
     data = [i for i in data if not is_commented(rows[i])] or data
     if not data:
@@ -115,6 +117,26 @@ def find_header(head: list[Row]) -> int | None:
         and not (i and _is_units_row(rows[i]) and filled(rows[i - 1]) >= filled(rows[i]))
     ]
     return max(candidates, key=merit, default=None)
+
+
+def _header_of_amounts(rows: list[Sequence], numeric: list[set[int]]) -> int | None:
+    """A row such as "85 C, 105 C" or "Temp, 168, 500", above a column for each level or readout."""
+    at = next((i for i, found in enumerate(numeric) if len(found) > 1), len(rows))
+    if at + 1 >= len(rows):
+        return None
+    cells, below = rows[at], _usual(numeric[at + 1 :])
+    later = [row[i] for row in rows[at + 1 :] for i in numeric[at] if i < len(row)]
+    if all(_has_unit(cells[i]) for i in numeric[at]):
+        return None if any(map(_has_unit, later)) else at
+    # Bare numbers are a header where nothing stands above them but a title.
+    has_words = any(i in below and cells[i] not in NO_NUMBER for i in filled(cells) - numeric[at])
+    over_fractions = not numeric[at] & below and any("/" in str(cell) for cell in later)
+    is_top = all(2 * len(filled(row)) < len(filled(cells)) for row in rows[:at])
+    return at if is_top and (has_words or over_fractions) else None
+
+
+def _has_unit(cell: object) -> bool:
+    return isinstance(cell, str) and is_unit(split_number(cell)[2])
 
 
 def _usual(sets: list[set[int]]) -> set[int]:

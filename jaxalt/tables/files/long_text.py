@@ -3,27 +3,45 @@
 import io
 import re
 from collections.abc import Iterator
+from enum import Enum, auto
 
 import numpy as np
 import pandas as pd
 
 from jaxalt.tables import limits
+from jaxalt.tables.files.decoding import CACHED_BYTES, count_of
 from jaxalt.tables.files.grid import Grid, Piece, Row, piece_of
 from jaxalt.tables.notation.headers import parse_header
-from jaxalt.tables.notation.numerals import decimal_evidence, parse_plain
+from jaxalt.tables.notation.numerals import decimal_evidence, looks_numeric, parse_plain
 
 SMALL_FILE_BYTES = 2**17
-_BLOCK_BYTES = 2**23
+_BLOCK_BYTES = 2**21
 # From 3.1 pandas rounds correctly unasked, and warns of the option.
 _IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _EXACT = {} if _IS_EXACT else {"float_precision": "round_trip"}
-_COMMENT_OR_RULE = re.compile(r"#|//|[-=_─═]{3}")
+_COMMENT_OR_RULE = "#|//|[-=_─═]{3}"
+_WHOLE = re.compile(r"0|[1-9][0-9]{0,14}")
+_TIDY = r"[!-<>-~][ -~]{2,}[!-~]"  # nothing to trim, and too long to be NA
+_LONG_GAPS = ["null", "Null", "NULL", "<NA>"]
+
+
+class _Kind(Enum):
+    """A cell costs a Python object only once for each spelling, and not at all if it is plain."""
+
+    FEW = auto()  # few spellings
+    MANY = auto()
+    AMOUNTS = auto()  # which cannot be labels, so their spellings are let go
+    NUMBERING = auto()  # whole numbers that have only one spelling
+    NAMES = auto()  # such as serial numbers
+
+
+_SPELT = (_Kind.FEW, _Kind.NAMES)
 
 
 def fill_in_blocks(
     grid: Grid, data: bytes, body: list[Row], separator: str, decimal: str | None, name: str
 ) -> bool:
-    """Fill the grid if every line is one full row. If not, leave it empty and return False."""
+    """Fill the grid if every line is one row. If not, leave it empty and return False."""
     width = len(grid.headers)
     if len(data) < SMALL_FILE_BYTES or not separator.isascii() or separator == decimal:
         return False
@@ -35,47 +53,82 @@ def fill_in_blocks(
     columns = [np.array(cells, dtype=object) for cells in zip(*(r for _, r in body), strict=True)]
     needs = decimal_evidence(np.concatenate(columns))[0]
     mark = decimal or ("," if list(needs) == [","] and separator != "," else ".")
-    is_settled = decimal or list(needs) == [mark] or (separator == "," and not needs)
-    as_text = dict.fromkeys(range(width), "object")
-    as_numbers = as_text | {
-        i: "float64"
-        for i, cells in enumerate(columns)
-        if is_settled and _holds_amounts(grid.headers[i], cells, mark)
-    }
-    pieces: list[list[Piece]] = []
-    lines, rows = [], 0
-    for block in _blocks(data, offset):
-        full = _full_lines(block, separator, width)
-        if full is None:
+    is_settled = bool(decimal or list(needs) == [mark] or (separator == "," and not needs))
+    kinds = [
+        _kind_of(label, cells, mark if is_settled else None)
+        for label, cells in zip(grid.headers, columns, strict=True)
+    ]
+    if _Kind.NUMBERING in kinds and _has_leading_zeros(data, offset, separator):
+        kinds = [_Kind.MANY if kind is _Kind.NUMBERING else kind for kind in kinds]
+    while (misfit := _fill(grid, data, offset, line, separator, mark, kinds, name)) is not None:
+        grid.pieces, grid.lines = [], []
+        if misfit < 0:
             return False
-        rows += len(full)
-        limits.check_shape(rows, width, name)
-        if len(full):
-            # The first block stays text: its spellings show the decimal mark.
-            frame = _parsed(block, separator, mark, as_numbers) if pieces else None
-            frame = _parsed(block, separator, mark, as_text) if frame is None else frame
-            if frame is None or len(frame) != len(full):
-                return False
-            pieces.append([_piece(frame[i]) for i in range(width)])
-            first = pieces[-1][0].cells
-            if first.dtype == object and _COMMENT_OR_RULE.search("\n".join(first)):
-                return False
-            lines.append(full + line)
-        line += block.count(b"\n")
-    grid.pieces, grid.lines = pieces, lines
+        kinds[misfit] = _Kind.MANY
     return True
 
 
-def _holds_amounts(label: str, cells: np.ndarray, mark: str) -> bool:
-    """Whether a column's spellings can be let go, as they cannot be labels."""
-    header = parse_header(label)
-    if parse_plain(cells, mark) is None or header.identifies:
-        return False
-    return header.measures or (max(map(len, cells)) > 8 and mark in cells[0])
+def _kind_of(label: str, cells: np.ndarray, mark: str | None) -> _Kind:
+    header, spellings = parse_header(label), pd.unique(cells)
+    if 2 * len(spellings) < len(cells) and len(spellings) < 30:
+        return _Kind.FEW
+    if all(map(_WHOLE.fullmatch, spellings)) and not header.measures:
+        return _Kind.NUMBERING
+    numbers = spellings[(spellings != "") & (spellings != "NA")]
+    if mark and parse_plain(numbers, mark) is not None and not header.identifies:
+        is_continuous = sum(mark in number for number in numbers) > 100
+        return _Kind.AMOUNTS if header.measures or is_continuous else _Kind.MANY
+    is_named = all(re.fullmatch(_TIDY, cell) and not looks_numeric(cell) for cell in spellings)
+    return _Kind.NAMES if is_named and len(spellings) > 100 else _Kind.MANY
+
+
+def _has_leading_zeros(data: bytes, offset: int, separator: str) -> bool:
+    for start in range(offset - 1, len(data), CACHED_BYTES):
+        text = np.frombuffer(data, np.uint8)[start : start + CACHED_BYTES + 2]
+        before, first, second = text[:-2], text[1:-1], text[2:]
+        starts = (before == ord(separator)) | (before <= ord('"'))
+        if (starts & (first == ord("0")) & (second - np.uint8(ord("0")) < 10)).any():
+            return True
+    return False
+
+
+def _fill(
+    grid: Grid,
+    data: bytes,
+    offset: int,
+    line: int,
+    separator: str,
+    mark: str,
+    kinds: list[_Kind],
+    name: str,
+) -> int | None:
+    """None if all went well; or a column that is not of its kind, or -1 for an irregular line."""
+    # The first block keeps its spellings, which show the decimal mark.
+    spelt = [kind if kind in _SPELT else _Kind.MANY for kind in kinds]
+    rows = 0
+    for block in _blocks(data, offset):
+        used, count = kinds if rows else spelt, count_of(block, b"\n")
+        if count < len(block):
+            frame = _parsed(block, separator, mark, used)
+            if frame is None:  # such as a word among amounts
+                used = [_Kind.MANY if kind is _Kind.AMOUNTS else kind for kind in used]
+                frame = _parsed(block, separator, mark, used)
+            if frame is None or (full := _full_lines(block, count, len(frame))) is None:
+                return -1
+            pieces = [_piece(frame[i], kind) for i, kind in enumerate(used)]
+            if misfits := [i for i, piece in enumerate(pieces) if piece is None]:
+                return misfits[0]
+            if _has_comments(pieces[0]):
+                return -1
+            limits.check_shape(rows := rows + len(frame), len(kinds), name)
+            grid.pieces.append(pieces)
+            grid.lines.append(full + line)
+        line += count
+    return None
 
 
 def _blocks(data: bytes, offset: int) -> Iterator[bytes]:
-    size = SMALL_FILE_BYTES // 2
+    size = SMALL_FILE_BYTES // 16
     while offset < len(data):
         end = data.find(b"\n", offset + size) + 1 or len(data)
         block = data[offset:end]
@@ -83,37 +136,64 @@ def _blocks(data: bytes, offset: int) -> Iterator[bytes]:
         offset, size = end, _BLOCK_BYTES
 
 
-def _full_lines(block: bytes, separator: str, width: int) -> np.ndarray | None:
-    """Which lines of a block are not empty, or None unless each of them has `width` cells."""
+def _full_lines(block: bytes, count: int, rows: int) -> np.ndarray | None:
+    """Which of a block's lines are not empty, or None unless each of them made one row."""
+    if rows == count:
+        return np.arange(rows, dtype=np.int32)
+    ends = np.flatnonzero(np.frombuffer(block, dtype=np.uint8) == ord("\n"))
+    full = np.flatnonzero(np.diff(ends, prepend=-1) > 1)
+    return full if len(full) == rows else None
+
+
+def _parsed(block: bytes, separator: str, mark: str, kinds: list[_Kind]) -> pd.DataFrame | None:
     if len(block) > _BLOCK_BYTES + limits.MOST_LINE_BYTES:
         return None
-    characters = np.frombuffer(block, dtype=np.uint8)
-    ends = np.flatnonzero(characters == ord("\n"))
-    if b'"' in block and (np.searchsorted(np.flatnonzero(characters == ord('"')), ends) % 2).any():
-        return None
-    before = np.searchsorted(np.flatnonzero(characters == ord(separator)), ends)
-    full = np.flatnonzero(np.diff(ends, prepend=-1) > 1)
-    return full if (np.diff(before, prepend=0)[full] == width - 1).all() else None
-
-
-def _parsed(block: bytes, separator: str, mark: str, types: dict[int, str]) -> pd.DataFrame | None:
+    types = {_Kind.FEW: "category", _Kind.MANY: "object", _Kind.AMOUNTS: "float64"}
+    # A word on top keeps pandas from reading a column of few spellings as numbers.
+    top = separator.join('"w"' if kind in _SPELT else "0" for kind in kinds) + "\n"
     try:
         frame = pd.read_csv(
-            io.BytesIO(block),
+            io.BytesIO(top.encode() + block),
             sep=separator,
             decimal=mark,
             header=None,
-            dtype=types,
-            na_filter=False,
+            dtype={i: types[kind] for i, kind in enumerate(kinds) if kind in types},
+            keep_default_na=False,
+            na_values={i: ["", "NA"] for i, kind in enumerate(kinds) if kind is _Kind.AMOUNTS},
             skipinitialspace=True,
-            low_memory=False,
+            low_memory=False,  # or a row that is too long may be cut short in silence
             **_EXACT,
-        )
-    except ValueError:
+        ).iloc[1:]
+    except (ValueError, IndexError):
         return None
-    return frame if frame.shape[1] == len(types) else None
+    amounts = [i for i, kind in enumerate(kinds) if kind is _Kind.AMOUNTS]
+    if frame.shape[1] != len(kinds) or frame.empty:
+        return None
+    # Only its spellings tell an empty row, which is skipped, from a row of NA.
+    gaps = np.logical_and.reduce([np.isnan(frame[i].to_numpy()) for i in amounts] or [False])
+    if gaps.any() and (frame[gaps].drop(columns=amounts).astype(object) == "").all(axis=1).any():
+        return None
+    return frame
 
 
-def _piece(column: pd.Series) -> Piece:
-    values = column.to_numpy()
-    return Piece(None, values) if values.dtype == float else piece_of(values)
+def _piece(column: pd.Series, kind: _Kind) -> Piece | None:
+    if kind is _Kind.FEW:
+        codes, cells = column.array.codes, column.cat.categories.to_numpy(object, copy=True)
+        if not (codes == (word := list(cells).index("w"))).any():
+            cells[word] = cells[codes[0]]
+        return Piece(codes, cells) if codes.min() >= 0 else None
+    if kind is _Kind.MANY:
+        return piece_of(column.to_numpy())
+    if kind is _Kind.AMOUNTS:
+        return Piece(None, column.to_numpy())
+    if kind is _Kind.NUMBERING:
+        is_whole = column.dtype == np.int64 and 0 <= column.min() <= column.max() < 10**15
+        return Piece(None, column.to_numpy(float)) if is_whole else None
+    is_tidy = column.dtype.kind == "O" and column.str.fullmatch(_TIDY).all()
+    return Piece(None, column.array) if is_tidy and not column.isin(_LONG_GAPS).any() else None
+
+
+def _has_comments(first: Piece) -> bool:
+    if first.cells.dtype.kind != "O":
+        return False
+    return pd.Series(first.cells, copy=False).str.match(_COMMENT_OR_RULE).any()

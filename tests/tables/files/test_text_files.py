@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jaxalt.tables.files import long_text
 from jaxalt.tables.files.long_text import SMALL_FILE_BYTES
 from jaxalt.tables.files.reader import read
+from jaxalt.tables.notation.origin import Origin
 from tests.tables.support import INF, category, checked, lives, parsed, refusal, rows, temperature
 
 CLEAN = "hours,status,count,Temp (°C)\n980.5,F,1,85\n1234.5,F,2,125\n12000,S,30,85\n"
@@ -224,3 +226,49 @@ def test_a_long_file_is_read_to_the_last_digit(marks, interruption):
 def test_a_fault_late_in_a_long_file_is_named_by_its_line(cell):
     lines = [*long_file()[1], "", f"{cell},F,001"]
     assert f"Column 'hours', line {len(lines)} " in refusal(checked, "\n".join(lines))
+
+
+def long_table():
+    """With a column of each kind that the quick way knows."""
+    random, rows = np.random.default_rng(2), np.arange(SMALL_FILE_BYTES // 40)
+    hours = random.uniform(1, 5000, len(rows)).round(3)
+    columns = {"": rows, "unit": rows + 1, "serial": [f"SN-{row}" for row in rows]}
+    columns |= {"lower": hours, "upper": np.where(rows % 3, hours + 1, np.nan).round(3)}
+    columns |= {"lot": rows // 500, "rise": hours / 8, "failed": rows % 3 > 0, "note": "a, b"}
+    return pd.DataFrame(columns).astype(object)
+
+
+ODD_CELLS = [("unit", cell) for cell in ("007", "", "x", "1.10", "9" * 17, -1)]
+ODD_CELLS += [("serial", cell) for cell in ("SN-1 ", "", "NULL", "7", '="007"', "two\nlines")]
+ODD_CELLS += [("lower", cell) for cell in ("NA", "5+", "inf", "True", "1,5", "-")]
+ODD_CELLS += [("lot", cell) for cell in ("07", "w", "", "1.0")] + [("", "3"), ("failed", "F")]
+
+
+@pytest.mark.parametrize(("column", "cell"), [("unit", 5), *ODD_CELLS])
+def test_the_quick_way_gives_what_reading_line_by_line_gives(column, cell, monkeypatch):
+    table = long_table()
+    table.loc[len(table) - 9, column] = cell
+    text = table.to_csv(index=False, lineterminator="\r\n")
+    quick = parsed(text)
+    monkeypatch.setattr(long_text, "SMALL_FILE_BYTES", 2**30)
+    slow = parsed(text)
+    for name in slow:
+        if slow[name].dtype.kind == "O" and name == "lower":  # as numbers, or as their spellings
+            assert quick[name].iloc[-9] == slow[name].iloc[-9]
+            quick[name], slow[name] = (pd.to_numeric(f[name], "coerce") for f in (quick, slow))
+    pd.testing.assert_frame_equal(quick, slow)
+
+
+@pytest.mark.parametrize("line", [",,,,,,,,", "", "  ", "# 3,3,a,1,2,1,1,True,a", ",1,a,NA"])
+def test_the_quick_way_skips_the_same_lines(line, monkeypatch):
+    lines = long_table().to_csv(index=False).splitlines()
+    text = "\n".join([*lines[:-5], line, *lines[-5:]])
+    quick = parsed(text)
+    monkeypatch.setattr(long_text, "SMALL_FILE_BYTES", 2**30)
+    pd.testing.assert_frame_equal(quick, slow := parsed(text))
+    assert Origin(quick).row(len(slow) - 1) == Origin(slow).row(len(slow) - 1)
+
+
+def test_a_cell_too_many_late_in_a_long_file_is_refused():
+    lines = long_file()[1]
+    assert f"line {len(lines) + 1} " in refusal(parsed, "\n".join([*lines, "1,F,001,7", "2,S"]))
