@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxalt.kernels.drawing import Template, draw_test
+from jaxalt.kernels.fast_path import pose_fast
 from jaxalt.kernels.fitting import CERTAIN, solve, transform_covariance
-from jaxalt.kernels.problem import is_linear, pose
+from jaxalt.kernels.problem import is_linear
 from jaxalt.kernels.profiling import PLANES, maximise_at
 from jaxalt.kernels.targets import QUANTILE, Question, with_error
 from jaxalt.models.records import Model, Rows
@@ -38,7 +39,7 @@ def conclude(
     question: Question,
     log_required: Array,
 ) -> Conclusion:
-    problem = pose(model, draw_test(model, template, truth, key))
+    problem = pose_fast(model, draw_test(model, template, truth, key))
     fitted = solve(problem, problem.to_working(truth), _TOLERANCE)
     vector = jnp.where(fitted.verdict == CERTAIN, fitted.parameters, jnp.nan)
     log_life, error = with_error(model, QUANTILE, (vector, fitted.covariance, question))
