@@ -12,7 +12,7 @@ from jaxalt.errors import DataError, FitError
 from jaxalt.plans.plans import CELL_FIGURES, PLAN_FIGURES, Plan, labelled, times_of
 from jaxalt.plans.trials import Aim, Simulated
 from jaxalt.plans.values import Premises, read_positive
-from jaxalt.results.summary import METHOD_TITLES, name_life
+from jaxalt.results.words import METHOD_TITLES, name_life, percent
 from jaxalt.tables.notation.origin import shown
 from jaxalt.text import Readable, Section, figure
 
@@ -137,7 +137,7 @@ class Evaluation(Readable):
         if not self.no_estimate > _OFTEN_WITHOUT_ESTIMATE or self._forecast.reason:
             return []
         return [
-            f"{_percent(self.no_estimate)} of the simulated tests had no estimate, and the "
+            f"{_rounded_percent(self.no_estimate)} of the simulated tests had no estimate, and the "
             "simulated precision leaves those out. Plan for more failures at the milder levels."
         ]
 
@@ -153,14 +153,14 @@ class Evaluation(Readable):
         aim = self._aim
         return (
             f"A test demonstrates the required life of {figure(aim.required_life)} if its "
-            f"one-sided {_percent(aim.confidence, 10)} {METHOD_TITLES[aim.method]} lower bound is "
+            f"one-sided {percent(aim.confidence)} {METHOD_TITLES[aim.method]} lower bound is "
             "at least that. A test without an estimate does not."
             + " Fisher bounds are optimistic in small tests."
             * (aim.method == "fisher")
         )
 
     def _sections(self) -> list[Section]:
-        aim, level = self._aim, _percent(self._aim.confidence, 10)
+        aim, level = self._aim, percent(self._aim.confidence)
         sentences = [
             f"In a large sample, {level} two-sided bounds lie a factor of "
             f"{figure(self.precision, 3)} from the estimate (standard error of ln(life) "
@@ -173,17 +173,17 @@ class Evaluation(Readable):
         ]
         if not self.tests:
             return sections
-        lines = [f"{_percent(self.no_estimate)} had no estimate."]
+        lines = [f"{_rounded_percent(self.no_estimate)} had no estimate."]
         if not math.isnan(self.spread):
             lines += [
                 f"{level} of the estimates fell within a factor of "
                 f"{figure(self.simulated_precision, 3)} of the true life.",
                 f"ln(estimate) had a bias of {self.bias:+.3f} and a spread of {self.spread:.3f}.",
-                f"{level} Fisher bounds held the true life in {_percent(self.coverage)}.",
+                f"{level} Fisher bounds held the true life in {_rounded_percent(self.coverage)}.",
             ]
         if aim.required_life is not None:
             lines += [
-                f"{_percent(self.demonstration)} demonstrated the life.",
+                f"{_rounded_percent(self.demonstration)} demonstrated the life.",
                 self._demonstration(),
             ]
         return [*sections, Section(f"In {self.tests:,} simulated tests (seed {aim.seed})", lines)]
@@ -231,7 +231,7 @@ class Evaluations(Readable):
 
     def _comparison(self) -> Section:
         first = self._found[0]
-        aim, level = first._aim, _percent(first._aim.confidence, 10)
+        aim, level = first._aim, percent(first._aim.confidence)
         table = self.table.drop(columns=["std_error", "spread", "coverage"])
         table = table.rename(columns=_SHORT_HEADERS)
         notes = [
@@ -317,5 +317,5 @@ def _exp(logs: Any) -> Any:
         return np.exp(logs)
 
 
-def _percent(share: float, digits: int = 3) -> str:
-    return f"{100 * share:.{digits}g}%"
+def _rounded_percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
