@@ -36,6 +36,10 @@ def demonstrate(
     censored: o.Censored = None,
     count: o.Count = None,
     entry: o.Entry = None,
+    failures: o.Failures = None,
+    tested: o.Tested = None,
+    readouts: o.Readouts = None,
+    ignore: o.Ignore = None,
     by: Annotated[
         list[str] | None, Option(help="Bound each group of this column.", metavar="COLUMN")
     ] = None,
@@ -73,7 +77,9 @@ def demonstrate(
     from jaxalt.prediction.bound_options import read_request
 
     stresses = o.pairs(stress, "--stress", "temp_c=arrhenius")
-    options: Any = o.roles(time, failed, censored, count, entry) | {
+    options: Any = o.roles(
+        time, failed, censored, count, entry, failures, tested, readouts, ignore
+    ) | {
         "fixed": o.numbers(fixed, "--fixed", "temp_c=0.7"),
         "stopped": stopped,
         "interactions": o.products(interaction),

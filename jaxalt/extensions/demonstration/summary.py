@@ -22,6 +22,7 @@ from jaxalt.results.facts import facts_of, warnings_of
 from jaxalt.results.summary import FRACTIONS, Summary, data_section, summarise
 from jaxalt.study.study import Data, Study
 from jaxalt.tables.conditions import Conditions
+from jaxalt.tables.notation.headers import TIME_UNITS
 from jaxalt.text import Section
 
 STEPS = (-2, -1, 0, 1, 2)
@@ -122,7 +123,7 @@ def begin_summary(solved: Solved, data: Section) -> Summary:
             "A unit that failed between two readouts counts only until the first, when it was last "
             "seen working, so that the bounds are safe whenever it failed."
         )
-    if hours_in_unit(study) is None:
+    if words.time_unit(study) not in TIME_UNITS and hours_in_unit(study) is None:
         notes.append(
             "There is no FIT, for the time is not known to be in hours or the like. If it is, name "
             "the unit in the header, as in 'time (h)'."

@@ -120,6 +120,16 @@ def test_a_failure_between_readouts_counts_for_the_least_in_each_bound():
     assert 168 / np.expm1(168 / hours) + 2 * 500 / np.expm1(500 / hours) == pytest.approx(18_000)
 
 
+def test_a_table_of_readouts():
+    lots = pd.DataFrame(
+        {"lot": [*"ABC"], "temp_c": 125, "hours": 1000, "tested": 77, "failures": 0}
+    )
+    assert most_fit(shown(lots), 0.6) == printed("51.0864")
+    read = lots.assign(lot="A", hours=[168, 500, 1000], tested=[77, 77, 70], failures=[0, 1, 0])
+    hours = 168 + 6 * 500 + 70 * 1000  # one failed, six were withdrawn, and the rest survived
+    assert most_fit(shown(read), 0.9) == close(1e9 / scale(hours * factor(125), 0.9, 4))
+
+
 def test_units_that_all_failed_by_their_first_readout_show_no_life():
     with pytest.warns(UserWarning, match="Every unit is read as failed"):
         result = shown(READ[:1])
