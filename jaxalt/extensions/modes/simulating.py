@@ -60,7 +60,8 @@ def _draw_test(model: Product, template: Template, vector: Array, key: Array) ->
     if not model.competing:
         hazards = jax.vmap(draw_hazards, (None, 0))(slots, jax.random.split(key, count))
         lives = log_lives_alone(model, vector, rows.stress, earlier + hazards)
-        return rows._replace(extra=_outcomes(jax.vmap(watch)(lives, stops, looks)))
+        each = jax.vmap(watch)(lives, stops, looks)
+        return rows._replace(kind=each.kind.max(0), extra=_outcomes(each))
 
     # The first failure, and then its cause, which is each mode's in proportion to its rate.
     life = log_life(model, vector, rows.stress, earlier.sum(0) + draw_hazards(slots, key))
@@ -73,7 +74,7 @@ def _draw_test(model: Product, template: Template, vector: Array, key: Array) ->
         kind=jnp.where(caused, first.kind, SURVIVOR).astype(first.kind.dtype),
         log_ratio=None if first.log_ratio is None else caused * first.log_ratio,
     )
-    return rows._replace(log_time=first.log_time, extra=_outcomes(each))
+    return rows._replace(**_outcomes(first), extra=_outcomes(each))
 
 
 def _outcomes(each: Rows) -> dict[str, Array]:

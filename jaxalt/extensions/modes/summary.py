@@ -46,7 +46,7 @@ def about_mode(name: str, sentence: str) -> str:
 
 @warnings_of.register(Modal)
 def _warnings_of(solved: Solved) -> list[str]:
-    (block,), study, total = solved.blocks, solved.study, facts_of(solved).failures
+    (block,), study, facts = solved.blocks, solved.study, facts_of(solved)
     assert isinstance(block.design, Designs)
     values = dict(
         zip(block.design.reported.names, reported_values(block, slice(1))[0][0], strict=True)
@@ -65,7 +65,7 @@ def _warnings_of(solved: Solved) -> list[str]:
                 "worse in use than its estimate. Fisher bounds overlook that; likelihood and "
                 "bootstrap bounds allow for it."
             )
-    return found + [few_failures(total)] * (total < _FEW_FAILURES)
+    return found + [few_failures(facts.failures, facts.censored)] * (facts.failures < _FEW_FAILURES)
 
 
 @headline.register(Modal)

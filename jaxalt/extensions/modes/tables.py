@@ -223,7 +223,7 @@ def _by_unit(
     if rows.max() > 1 and (short := (rows < len(known)) & ~closed).any():
         example = whole.extra_labels["unit"][label[first[short.argmax()]]]
         warnings.append(
-            f"For {counted(short.sum(), 'unit')}, such as {example!r}, a mode has no row, and is "
+            f"For {counted(int(short.sum()), 'unit')}, such as {example!r}, a mode has no row, and is "
             "taken not to have occurred by the unit's last time. If that mode was watched for "
             "less long, add a survivor's row for it."
         )
