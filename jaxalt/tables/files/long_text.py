@@ -15,14 +15,14 @@ from jaxalt.tables.notation.headers import parse_header
 from jaxalt.tables.notation.numerals import decimal_evidence, looks_numeric, parse_plain
 
 SMALL_FILE_BYTES = 2**17
-_BLOCK_BYTES = 2**21
+_BLOCK_BYTES = 2**23
 # From 3.1 pandas rounds correctly unasked, and warns of the option.
 _IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _EXACT = {} if _IS_EXACT else {"float_precision": "round_trip"}
 _COMMENT_OR_RULE = "#|//|[-=_─═]{3}"
 _WHOLE = re.compile(r"0|[1-9][0-9]{0,14}")
-_TIDY = r"[!-<>-~][ -~]{2,}[!-~]"  # nothing to trim, and too long to be NA
-_LONG_GAPS = ["null", "Null", "NULL", "<NA>"]
+_TIDY = r"[!-<>-~][ -~]{3,}[!-~]"  # nothing to trim, and too long to be NA or NULL
+_PADDING = b" \t\f\v="  # the last as in ="007"
 
 
 class _Kind(Enum):
@@ -115,7 +115,10 @@ def _fill(
                 frame = _parsed(block, separator, mark, used)
             if frame is None or (full := _full_lines(block, count, len(frame))) is None:
                 return -1
-            pieces = [_piece(frame[i], kind) for i, kind in enumerate(used)]
+            is_bare = block.isascii() and all(
+                c not in block for c in _PADDING if c != ord(separator)
+            )
+            pieces = [_piece(frame[i], kind, is_bare) for i, kind in enumerate(used)]
             if misfits := [i for i, piece in enumerate(pieces) if piece is None]:
                 return misfits[0]
             if _has_comments(pieces[0]):
@@ -160,7 +163,7 @@ def _parsed(block: bytes, separator: str, mark: str, kinds: list[_Kind]) -> pd.D
             dtype={i: types[kind] for i, kind in enumerate(kinds) if kind in types},
             keep_default_na=False,
             na_values={i: ["", "NA"] for i, kind in enumerate(kinds) if kind is _Kind.AMOUNTS},
-            skipinitialspace=True,
+            skipinitialspace=b" " in block and count_of(block, f"{separator} ".encode()) > 0,
             low_memory=False,  # or a row that is too long may be cut short in silence
             **_EXACT,
         ).iloc[1:]
@@ -176,7 +179,7 @@ def _parsed(block: bytes, separator: str, mark: str, kinds: list[_Kind]) -> pd.D
     return frame
 
 
-def _piece(column: pd.Series, kind: _Kind) -> Piece | None:
+def _piece(column: pd.Series, kind: _Kind, is_bare: bool) -> Piece | None:
     if kind is _Kind.FEW:
         codes, cells = column.array.codes, column.cat.categories.to_numpy(object, copy=True)
         if not (codes == (word := list(cells).index("w"))).any():
@@ -189,8 +192,10 @@ def _piece(column: pd.Series, kind: _Kind) -> Piece | None:
     if kind is _Kind.NUMBERING:
         is_whole = column.dtype == np.int64 and 0 <= column.min() <= column.max() < 10**15
         return Piece(None, column.to_numpy(float)) if is_whole else None
-    is_tidy = column.dtype.kind == "O" and column.str.fullmatch(_TIDY).all()
-    return Piece(None, column.array) if is_tidy and not column.isin(_LONG_GAPS).any() else None
+    if column.dtype.kind != "O":
+        return None
+    is_tidy = column.str.len().min() > 4 if is_bare else column.str.fullmatch(_TIDY).all()
+    return Piece(None, column.array) if is_tidy else None
 
 
 def _has_comments(first: Piece) -> bool:
