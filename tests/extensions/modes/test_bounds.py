@@ -15,30 +15,38 @@ from tests.extensions.modes.support import HEAT, USE, by_unit, inverse, oven, st
 CRITICAL = stats.norm.ppf(0.95)
 
 
-def drop(data, mode, hazard, time):
-    """In one mode's log-likelihood, if it must have this cumulative hazard at this time in use."""
-    x, y = inverse(data["temp_c"]) - inverse(USE["temp_c"]), np.log(data["hours"].to_numpy() / time)
-    failed = (data["mode"] == mode).to_numpy()
+def highest(columns, failed, level=0.0):
+    """A Weibull log-likelihood with z = level + columns · point, whose last entry is the shape."""
 
-    def loss(point, level):
-        z = level + np.exp(min(point[1], 5)) * y - point[0] * x
-        return np.exp(np.minimum(z, 50)).sum() - (z + min(point[1], 5)) @ failed
+    def height(point):
+        z = level + columns @ point
+        return (z + np.log(point[-1])) @ failed - np.exp(z).sum()
 
-    best = optimize.minimize(lambda v: loss(v, v[2]), [1.0, 1.0, -5.0], tol=1e-9)
-    return optimize.minimize(loss, best.x[:2], (np.log(hazard),), tol=1e-9).fun - best.fun
+    point = np.eye(columns.shape[1])[-1] * 0.1
+    for _ in range(60):
+        hazard, last = np.exp(level + columns @ point), np.eye(len(point))[-1] / point[-1]
+        slope = columns.T @ (failed - hazard) + failed.sum() * last
+        step = np.linalg.solve(
+            columns.T * hazard @ columns + failed.sum() * np.outer(last, last), slope
+        )
+        point = point + step / (1 + np.abs(columns @ step).max() / 2 + abs(step @ last))
+    return height(point)
 
 
 def profile(data, p, time):
-    """The least drop over all ways to share the hazard between the modes."""
+    """The root of the least drop over all ways to share the hazard between the modes."""
+    x, y = inverse(data["temp_c"]) - inverse(USE["temp_c"]), np.log(data["hours"] / time)
+    columns = np.column_stack([np.ones(len(x)), x, y])
+    failed = [(data["mode"] == mode).to_numpy(float) for mode in ("rust", "void")]
+    top = sum(highest(columns, own) for own in failed)
 
-    def total(odds):
-        shares = -np.log1p(-p) * stats.logistic.cdf([odds, -odds])
-        return drop(data, "rust", shares[0], time) + drop(data, "void", shares[1], time)
+    def drop(odds):
+        levels = np.log(-np.log1p(-p) * stats.logistic.cdf([odds, -odds]))
+        return top - sum(map(highest, [columns[:, 1:]] * 2, failed, levels))
 
-    grid = np.linspace(-16, 16, 9)
-    best = grid[np.argmin([total(odds) for odds in grid])]
-    found = optimize.minimize_scalar(total, bounds=(best - 4, best + 4), options={"xatol": 1e-3})
-    return np.sqrt(2 * found.fun)
+    grid = np.linspace(-40, 40, 41)
+    best = grid[np.argmin([drop(odds) for odds in grid])]
+    return np.sqrt(2 * optimize.minimize_scalar(drop, bounds=(best - 2, best + 2)).fun)
 
 
 def test_likelihood_bounds_are_where_the_profile_drops_enough():
