@@ -2,6 +2,7 @@
 
 from jaxalt.show.plots.distributions import distributions
 from jaxalt.show.plots.groups import groups
+from jaxalt.show.plots.lots import lots
 from jaxalt.show.plots.precision import precision
 from jaxalt.show.plots.probability import probability, residuals
 from jaxalt.show.plots.profiles import profiles
@@ -13,6 +14,7 @@ __all__ = [
     "distributions",
     "groups",
     "life_stress",
+    "lots",
     "precision",
     "probability",
     "profiles",

@@ -16,6 +16,7 @@ from jaxalt.results.opening import LEADING_FRACTION
 from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.show.plots import curves
 from jaxalt.show.report import demonstration as demonstration  # it registers its chapters
+from jaxalt.show.report import lots as lots
 from jaxalt.show.report import overview, steps
 from jaxalt.show.report.asked import Asked
 from jaxalt.show.report.page import Page
