@@ -18,6 +18,7 @@ from jaxalt.engine import resources
 from jaxalt.engine.cluster import run_tasks
 from jaxalt.errors import DataError, warn
 from jaxalt.estimation.estimates import solve_groups
+from jaxalt.extensions.lots.specification import read_lots
 from jaxalt.models.families import Distribution
 from jaxalt.prediction.bound_options import BoundOptions, read_count, read_request
 from jaxalt.results.fit import result_of
@@ -26,6 +27,7 @@ from jaxalt.results.overview import overview
 from jaxalt.study.options import FitOptions, check_options, read_study
 from jaxalt.study.specification import Specification, Stresses, specify
 from jaxalt.study.study import Data
+from jaxalt.tables.columns.roles import as_names
 from jaxalt.tables.conditions import Conditions
 from jaxalt.tables.files.parquet.datasets import Dataset, File, bundles
 from jaxalt.tables.files.parquet.parts import MOST_READS, Part, Scratch, set_aside
@@ -94,6 +96,7 @@ def fit_parquet(
     bounds: Any = {
         k: from_polars(options.pop(k)) for k in BoundOptions.__annotations__ if k in options
     }
+    lot = options.pop("lot", None)
     check_options(options, FitOptions)
     read_request(bounds)
     read_count(rows_per_part, "rows_per_part")
@@ -103,13 +106,15 @@ def fit_parquet(
     at, frames = from_polars(at), [options.get("profiles"), mission]
     frames = [None if each is None else as_frame(each) for each in frames]
     settings: Any = {k: v for k, v in (options | {"profiles": frames[0]}).items() if v is not None}
-    read = partial(
-        read_study, stresses=stresses, distribution=distribution, options=settings, by=by
-    )
+    stated = {"stresses": stresses, "distribution": distribution, "options": settings, "by": by}
+    read = partial(read_study, **stated) if lot is None else partial(read_lots, lot=lot, **stated)
     dataset = Dataset(source)
+    for name in as_names(options.get("ignore")):
+        dataset.lacking.pop(dataset.column(name), None)
     request = _request(read, dataset, plain, by, rows_per_part)
 
     def digest(law: Any, options: dict[str, Any]) -> str:
+        options = options if lot is None else options | {"lot": lot}
         job = [stresses, law, by, options, frames, at, p, t, bounds, rows_per_part]
         return folders.digest([job, dataset.stamps])
 
@@ -140,7 +145,7 @@ def _request(
     read: Read, dataset: Dataset, model: Specification, by: Any, rows_a_part: int
 ) -> Request:
     names = dataset.schema.names
-    keys = [dataset.column(name) for name in (by if isinstance(by, list | tuple) else [by])]
+    keys = [dataset.column(name) for name in as_names(by)]
     if not 0 < len(keys) == len(set(keys)):
         raise DataError("by= needs one column, or a list of different ones.")
     kinds = {names[i]: c.kind for c in model.columns() for i in matching_columns(c.name, names)}

@@ -1,6 +1,5 @@
 """The study of one part of a data set, read as the whole would be."""
 
-import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -97,7 +96,8 @@ def part_reader(read: Read, dataset: Dataset, keys: list[str], survey: Survey) -
 
 
 def _is_row_for_row(table: LifeTable, frame: pd.DataFrame) -> bool:
-    return table.rows is frame.index or table.rows.equals(frame.index)
+    is_same = table.rows is frame.index or table.rows.equals(frame.index)
+    return is_same and "series" not in table.extra
 
 
 def _rows_from(table: LifeTable, frame: pd.DataFrame, positions: Any) -> np.ndarray:
@@ -113,7 +113,7 @@ def _reading(study: Study, rows: np.ndarray | slice) -> Reading:
     values = np.array([array[rows] for array in arrays if array is not None], float)
     values = values[:, values[2] > 0]  # a bad row is given the stresses of any other
     units = [(column.unit, column.levels) for column in table.columns]
-    columns = f"{re.sub('[0-9,]', '', table.notes[0])} {table.time_unit} {units}"
+    columns = f"{table.notes[0]} {table.notes[1].rpartition(':')[0]} {table.time_unit} {units}"
     return Reading(columns, values[:, np.lexsort(values)].tolist())
 
 

@@ -112,7 +112,63 @@ def gaps(data, odd):
     return data.assign(count=pd.Series(2, data.index, "Int64").mask(odd & data["failed"])), {}
 
 
+def minus_one(data, odd):
+    return open_ends(-1)(data, False)
+
+
+def modes(data, odd):
+    mode = np.where(odd, "open", "short")
+    return data.drop(columns="failed").assign(mode=np.where(data["failed"], mode, "censored")), {}
+
+
+def marks(data, odd):
+    mark = np.where(~data["failed"] & odd, "x", None)
+    return data.drop(columns="failed").assign(mark=mark), {"censored": "mark=x"}
+
+
+def clock_times(data, odd):
+    return data.assign(time=data["time"].map("{:.0f}:30:00".format)), {}
+
+
+def dates(data, odd):
+    start = pd.Timestamp("2026-01-02")
+    end = start + pd.to_timedelta(data["time"], "h")
+    return data.drop(columns="time").assign(**{"Start date": start, "End date": end}), {}
+
+
+def two_lists(data, odd):
+    failures, survivors = (data["time"].where(data["failed"] == side) for side in (True, False))
+    return data[["lot", "volts"]].assign(failures=failures, suspensions=survivors), {}
+
+
+def levels_across(data, odd):
+    times = data["time"].astype(str) + np.where(data["failed"], "", "+")
+    wide = {f"{volts} V": times.where(data["volts"] == volts) for volts in (10, 15, 20)}
+    return data[["lot"]].assign(**wide), {}
+
+
+def readouts(reading):
+    def spell(data, odd):
+        step = data.index % ROWS // 3
+        found = (data["time"] % 3 + (data["volts"] > 12)).astype(int)
+        so_far = found.groupby([data["lot"], data["volts"]]).cumsum()
+        table = data[["lot", "volts"]].assign(hours=100 * (step + 1))
+        if reading == "new":
+            return table.assign(Failures=found, Tested=77 - so_far + found), {}
+        options = {"failures": "r", "tested": "m", "readouts": reading}
+        return table.assign(r=so_far, m=77), options
+
+    return spell
+
+
+def bystanders(data, odd):
+    extra = {"No": data.index + 1, "serial": data.index.map("S{:05}".format), "duts": 1 + odd}
+    return data.assign(**extra), {"ignore": "duts"}
+
+
 SPELLINGS = [
+    *(minus_one, modes, marks, clock_times, dates, two_lists, levels_across, bystanders),
+    *map(readouts, ("new", "cumulative", "batches")),
     lambda data, odd: (data, {}),
     words,
     true_and_false,
@@ -196,6 +252,7 @@ def test_a_file_may_lack_only_a_column_that_is_not_used(tmp_path, rows_per_part)
     pd.read_parquet(source / "2.parquet").drop(columns="operator").to_parquet(source / "2.parquet")
     run(source, tmp_path / "out", rows_per_part=rows_per_part)
     assert_same(tmp_path / "out", data)
+    run(source, tmp_path / "ignored", rows_per_part=rows_per_part, ignore="operator")
     pd.read_parquet(source / "2.parquet").drop(columns="upper").to_parquet(source / "2.parquet")
     with pytest.raises(jaxalt.DataError, match="'2.parquet' has no column 'upper'"):
         run(source, tmp_path / "new", rows_per_part=rows_per_part)
@@ -224,6 +281,13 @@ def test_two_columns_of_groups_and_a_level_that_one_lot_has(tmp_path):
     stresses = STRESSES | {"vendor": "category"}
     assert run(write(data, tmp_path / "data"), tmp_path / "out", stresses, **asked).parts > 2
     assert_same(tmp_path / "out", data, stresses, **asked)
+
+
+def test_a_random_effect_of_lots_within_each_group(tmp_path):
+    data = plain().assign(spool=lambda data: data.index // 6)
+    data["time"] *= np.exp(np.sin(data["spool"]))
+    assert run(write(data, tmp_path / "data"), tmp_path / "out", lot="spool").parts > 2
+    assert "lot_sigma" in assert_same(tmp_path / "out", data, lot="spool")
 
 
 def test_text_of_every_type_and_encoding(tmp_path):

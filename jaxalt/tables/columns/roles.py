@@ -402,7 +402,9 @@ def _refuse_possible_count(table: Table, roles: Roles) -> None:
         if set(sizes) <= {1} or any(size < 0 or size % 1 for size in sizes):
             continue
         is_numbering = table.headers[column].stem in ("#", "no", "number", "num", "n")
-        if is_numbering and len(sizes) > 5 and _numbers_the_rows(table, column):
+        # Some of a table's rows, such as a part of a large one, leave gaps in its numbering.
+        are_many = len(table) > 200 and is_numbering and table.series(column).is_unique
+        if are_many or (is_numbering and len(sizes) > 5 and _numbers_the_rows(table, column)):
             continue
         name = table.name(column)
         readings = [f"the number of units in each row: then pass count={name} (--count)"]
