@@ -90,7 +90,7 @@ def _code_one(table: Table, column: int) -> tuple[np.ndarray, pd.Index]:
             f"The labels in column {table.name(column)} cannot be sorted. "
             "Make them all text or all numbers."
         ) from None
-    if labels.dtype.kind in "OU" and not isinstance(labels, pd.CategoricalIndex):
+    if labels.dtype.kind in "OU":
         codes, labels = _without_stray_spaces(codes, labels)
         _warn_of_twins(table, column, labels[:_SAMPLE].tolist())
     incomplete = codes.min() < 0
