@@ -1,7 +1,7 @@
 """Fits with lots: their rate beside surpyval, the time of a bootstrap bound, and its coverage.
 
     python -m benchmarks.lots [--sets 5000] [--data kevlar.csv --cores 2]
-    python -m benchmarks.lots --designs ABCD [--tests 2000] [--resamples 1000]
+    python -m benchmarks.lots --designs ABCD [--tests 2000] [--resamples 99] [--side lower]
 
 `--data` takes the Kevlar vessels of Gerstle and Kunz (1983), with the columns stress_mpa, spool,
 hours and status. All other data are drawn here, as in `benchmarks.coverage`.
@@ -57,22 +57,22 @@ DESIGNS = {
     "B": Lots(10, 2, 0.5),
     "C": Lots(5, 4, 0.15),
     "D": Lots(10, 2, 0.15),
+    "E": Lots(5, 4, 0.5, "lognormal"),
 }
 
 
-def coverage(lots: Lots, tests: int, resamples: int, device: Any) -> list[str]:
+def coverage(lots: Lots, tests: int, resamples: int, side: str, device: Any) -> list[str]:
+    """A bound that is open, at 0 or infinity, holds; so they are counted too."""
     random, truth, held = np.random.default_rng(2026), lots.life(), []
     for seed in range(tests // TESTS_A_SEED):
         fits = lots.fit(lots.draw(TESTS_A_SEED, random), device)
-        asked = {"confidence": 0.9, "resamples": resamples, "seed": seed}
-        bounds = [fits.quantile(0.01, lots.design.use, method=m, **asked) for m in METHODS]
-        sides = [[table["lower"] <= truth, table["upper"] >= truth] for table in bounds]
-        opened = (bounds[-1]["lower"] == 0) | np.isinf(bounds[-1]["upper"])
-        columns = np.vstack([*sides, opened, fits.table["lot_sigma"] == 0])
+        asked = {"side": side, "resamples": resamples, "seed": seed}
+        bounds = [fits.quantile(0.01, lots.design.use, method=m, **asked)[side] for m in METHODS]
+        holds = [(bound <= truth) == (side == "lower") for bound in bounds]
+        columns = np.vstack([*holds, fits.table["lot_sigma"] == 0, bounds[-1].isin([0, np.inf])])
         held.append(columns.T[fits.table["status"] == "ok"])
-    count, shares = sum(map(len, held)), 100 * np.concatenate(held).mean(0)
-    pairs = [f"{lower:.1f} / {upper:.1f}" for lower, upper in shares[:-2].reshape(-1, 2)]
-    return [f"{count:,}", *pairs, f"{shares[-2] * count / 100:.0f}", f"{shares[-1]:.0f}%"]
+    count, (*totals, opened) = sum(map(len, held)), np.concatenate(held).sum(0)
+    return [f"{count:,}", *(f"{100 * total / count:.1f}" for total in totals), str(opened)]
 
 
 def beside_surpyval(sets: int, device: Any) -> None:
@@ -102,24 +102,14 @@ def beside_surpyval(sets: int, device: Any) -> None:
     heights = [-model.neg_ll() for model in found["theirs"]]
     gap = np.abs(found["ours"]["log_likelihood"][:PEER_SETS] - heights).max()
     rates = sets / times[0], PEER_SETS / times[1]
-    show(
-        [
-            "Data sets of 96 units in 8 lots",
-            "jaxalt, a second",
-            "surpyval",
-            "Ratio",
-            "Log-likelihoods within",
-        ],
-        [
-            [
-                f"{sets:,}",
-                f"{rates[0]:,.0f}",
-                f"{rates[1]:.1f}",
-                f"{rates[0] / rates[1]:,.0f}",
-                f"{gap:.0e}",
-            ]
-        ],
-    )
+    row = {
+        "Data sets of 96 units in 8 lots": f"{sets:,}",
+        "jaxalt, a second": f"{rates[0]:,.0f}",
+        "surpyval": f"{rates[1]:.1f}",
+        "Ratio": f"{rates[0] / rates[1]:,.0f}",
+        "Log-likelihoods within": f"{gap:.0e}",
+    }
+    show(list(row), [list(row.values())])
 
 
 def time_bootstrap(path: str, device: Any) -> None:
@@ -131,7 +121,7 @@ def time_bootstrap(path: str, device: Any) -> None:
 
 
 def main() -> None:
-    given = options(__doc__, sets=5000, data="", designs="", tests=2000, resamples=1000)
+    given = options(__doc__, sets=5000, data="", designs="", tests=2000, resamples=99, side="lower")
     warnings.simplefilter("ignore")
     if given.data:
         time_bootstrap(given.data, given.device)
@@ -139,9 +129,9 @@ def main() -> None:
         beside_surpyval(given.sets, given.device)
     else:
         methods = ["Fisher", "Likelihood ratio", "Bootstrap"]
-        show(["Design", "Tests with an estimate", *methods, "Open bounds", "No spread"], [])
+        show(["Design", "Tests with an estimate", *methods, "No spread", "Open bounds"], [])
         for name in given.designs:
-            found = coverage(DESIGNS[name], given.tests, given.resamples, given.device)
+            found = coverage(DESIGNS[name], given.tests, given.resamples, given.side, given.device)
             print(f"| {name}: {DESIGNS[name].design.title} | {' | '.join(found)} |", flush=True)
 
 
