@@ -32,7 +32,7 @@ _NO_MAXIMUM = Reason(
 def cost_of(model: LotModel, rows: Rows) -> int:
     """In rows of a plain fit."""
     size = rows.weight.shape[-1]
-    return max(size, model.lots * model.nodes) if has_sums(model, rows) else size * model.nodes // 2
+    return size + 2 * model.lots * model.nodes if has_sums(model, rows) else size * model.nodes // 2
 
 
 def solve_pooled(block: Block, study: Study, work: str | None = None) -> Outcome:
@@ -57,7 +57,7 @@ def _(
     pooled, layout = solve_pooled(block, study, work), lay_out(block)
     reasons, notes = find_faults(block, layout)
     reasons, notes = reasons | pooled.reasons, pooled.notes | notes
-    sizes = np.array([bucket(lots, least=8) for lots in layout.lots.tolist()])
+    sizes = np.array([bucket(max(lots, 8), steps=2, least=4) for lots in layout.lots.tolist()])
     sizes[list(reasons)] = 0
 
     parts = []
