@@ -1,5 +1,7 @@
 """Everything asked of many fits, in one table with a row for each group."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +38,7 @@ class Overview(NamedTuple):
     fits: Fits
     table: pd.DataFrame
     sections: list[Section]
-    parameters: np.ndarray  # (groups, parameters, 4)
+    parameters: Callable[[], np.ndarray]  # (groups, parameters, 4), worked out when wanted
     predictions: list[Column]
     use: dict[str, Any]
     warnings: list[str]
@@ -54,7 +56,7 @@ class Overview(NamedTuple):
                 "reason": reasons[number].message if number in reasons else None,
                 "parameters": {
                     name: dict(zip(COLUMNS, values, strict=True))
-                    for name, values in zip(names, self.parameters[number].tolist(), strict=True)
+                    for name, values in zip(names, self.parameters()[number].tolist(), strict=True)
                 },
                 "predictions": [
                     prediction_record(each.quantity, each.value, self.use, each.answers[number])
@@ -90,7 +92,8 @@ def overview(
     """Predictions get the bounds that were asked for, and parameters Fisher's."""
     study, request, asker = study_of(fits), read_request(options), Asker(solved_of(fits), options)
     fisher: BoundOptions = {"confidence": request.confidence, "side": request.side}
-    parameters = answer(solved_of(fits), inquiries.about_parameters(study), fisher).values
+    inquired = inquiries.about_parameters(study)
+    parameters = cache(lambda: answer(solved_of(fits), inquired, fisher).values)
     predictions: list[Column] = []
     use, where = {}, ""
     if at is not None or mission is not None or not study.columns:

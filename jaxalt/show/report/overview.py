@@ -111,7 +111,7 @@ def _quantities(found: Overview, asked: Asked) -> list[Quantity]:
         for each in found.predictions[:1]
     ]
     return quantities + [
-        Quantity(text, text, found.parameters[:, place], bool(reported.logged[place]))
+        Quantity(text, text, found.parameters()[:, place], bool(reported.logged[place]))
         for place, name in enumerate(reported.names)
         if name not in left_out and (text := words.parameter_text(study, name))
     ]
@@ -239,7 +239,7 @@ def _tables(
     tally = found.table[found.counts].iloc[fitted].reset_index(drop=True)
     tally = tally.rename(columns={"failures": "failed", "censored": "survived"})
     names = study_of(fits).design.reported.names
-    estimates = pd.DataFrame(found.parameters[fitted, :, 0], None, names)
+    estimates = pd.DataFrame(found.parameters()[fitted, :, 0], None, names)
     for place, each in enumerate(found.predictions):
         is_life = each.quantity == "quantile"
         name = (
