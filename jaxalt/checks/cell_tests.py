@@ -23,6 +23,7 @@ from jaxalt.errors import FitError
 from jaxalt.estimation.blocks import Solved
 from jaxalt.estimation.estimates import solve_study
 from jaxalt.estimation.grouping import make_blocks
+from jaxalt.estimation.small_batches import is_few, lengthened
 from jaxalt.kernels.checks import CellRows, fit_own_locations
 from jaxalt.models.families import FAMILIES, Family
 from jaxalt.models.records import Model, Stress
@@ -170,6 +171,7 @@ class CellTests:
         bare = Study(self._study.table, Specification(self._block.model.family))
         (block,) = make_blocks(bare)[1]
         rows, source = block.rows(slice(None)), block.sets.source(0)
+        rows = lengthened(rows) if is_few(block.model, 1, block.sets.cost) else rows
         return rows, np.append(source, np.full(rows.weight.shape[1] - len(source), source[0]))
 
     def _own_locations(self, used: np.ndarray, one_spread: bool = False) -> float:

@@ -1,6 +1,8 @@
 """Every check that applies to a fit, for the command and the report."""
 
+from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from jaxalt.checks.linear_acceleration import compare_conditions, comparison_sec
 from jaxalt.checks.residuals import hazards_at, standardised_ends
 from jaxalt.checks.term_tests import reductions, term_tests
 from jaxalt.engine import resources
+from jaxalt.engine.compiling import rehearsing
 from jaxalt.errors import DataError, FitError
 from jaxalt.estimation.blocks import Solved
 from jaxalt.estimation.parameters import parameter_table
@@ -40,10 +43,16 @@ def run_checks(solved: Solved) -> Checked:
     if solved.specification.kind is not None:  # these would leave out what sets it apart
         return Checked([], {}, [])
     checker = _Checker(solved)
-    with resources.using(device=solved.device):
-        for check in (checker.cell_tests, checker.terms, checker.residuals, checker.levels):
+    checks = (_Checker.cell_tests, _Checker.terms, _Checker.residuals, _Checker.levels)
+
+    def alone(check: Callable[[_Checker], None]) -> None:
+        check(_Checker(solved))
+
+    jobs = (partial(alone, check) for check in checks[1:])
+    with resources.using(device=solved.device), rehearsing(*jobs):
+        for check in checks:
             try:
-                check()
+                check(checker)
             except (DataError, FitError) as error:
                 checker.sentences.append(f"A check could not be made. {error}")
     sections = [*checker.tables, Section("Checks", checker.sentences)]

@@ -47,6 +47,6 @@ class StandardLaw:
             return np.tile(self._vector, (len(values[part]), 1)), values[part]
 
         if len(values):
-            kernel = Kernel(function, (self._model,))
-            found[inside] = run(kernel, len(values), take, rows=64, like=_BATCH)
+            kernel, like = Kernel(function, (self._model,)), max(len(values), _BATCH)
+            found[inside] = run(kernel, len(values), take, rows=8, like=like)
         return found

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxalt.cli import options as shared
 from jaxalt.cli.terminal import show_json, show_warnings
+from jaxalt.engine.activity import doing
 from jaxalt.errors import DataError, FitError
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from jaxalt.text import Section
 
 _MOST_REASONS_SHOWN = 10
+_MOST_FAILURES_FORESEEN = 1000  # the report on a much larger test has no bootstrap
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,22 @@ class Wanted:
         return self.percent or list(FRACTIONS)
 
     def of_fit(self, fit: "Fit", checked: bool) -> Result:
+        from jaxalt.checks.review import run_checks
+        from jaxalt.engine.compiling import rehearsing
+        from jaxalt.kernels.targets import QUANTILE
+        from jaxalt.prediction import answers, inquiries
+        from jaxalt.results.predictions import solved_of
+
+        def calibrate() -> None:
+            inquiry = inquiries.about_life(solved.study, QUANTILE, 0.01, self.use, self.mission)
+            answers.answer(solved, inquiry, self.bounds | {"method": "bootstrap"})
+
+        solved = solved_of(fit)
+        calibrated = self.report is not None and fit.failures < _MOST_FAILURES_FORESEEN
+        with rehearsing(*[calibrate] * calibrated, *[lambda: run_checks(solved)] * checked):
+            return self._of_fit(fit, checked)
+
+    def _of_fit(self, fit: "Fit", checked: bool) -> Result:
         import pandas as pd
 
         from jaxalt.checks.review import run_checks
@@ -66,14 +84,16 @@ class Wanted:
         from jaxalt.results.summary import summarise
 
         self.check_conditions(fit)
-        summary = summarise(solved_of(fit), self.use, self.p, self.t, self.mission, self.bounds)
+        with doing("working out the bounds"):
+            summary = summarise(solved_of(fit), self.use, self.p, self.t, self.mission, self.bounds)
         record, last_sections = summary.record, []
         if not summary.opening and study_of(fit).columns:
             summary.opening.extend(
                 ["No conditions of use were given.", what_to_give(study_of(fit))]
             )
         if checked:
-            checks = run_checks(solved_of(fit))
+            with doing("checking the model"):
+                checks = run_checks(solved_of(fit))
             record["checks"], last_sections = checks.record, checks.sections
             summary.warnings.extend(checks.warnings)
         if self.output is not None:
@@ -131,12 +151,14 @@ class Wanted:
                 "--percent and --at-time need the conditions of use. Give each with --use."
             )
 
+    @doing("writing the results")
     def write(self, table: "pd.DataFrame") -> None:
         from jaxalt.tables.output import write_table
 
         assert self.output is not None
         write_table(table, self.output, inputs=self.inputs)
 
+    @doing("making the report")
     def write_report(self, fitted: "Fit | Fits") -> None:
         if self.report is None:
             return

@@ -21,11 +21,11 @@ from jaxalt.engine.layout import Layout
 _WIDE = {"xla_cpu_prefer_vector_width": 512}
 _CPU_OPTIONS: Any = (_WIDE | {"xla_cpu_use_fusion_emitters": False}, _WIDE)
 # Without LLVM's optimiser code compiles in a third of the time, and runs up to 15 times slower.
-_QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 2}
+_QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
 _MOST_QUICK_ROWS, _MOST_QUICK_WORK = 1 << 10, 1 << 15  # of an item, and of the batch
 
 _locks: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
-_locking = threading.Lock()
+_locking, _tracing = threading.Lock(), threading.RLock()
 
 
 class Kernel(NamedTuple):
@@ -118,7 +118,8 @@ def _executable(
 
 
 def _compile(function: Callable, arguments: tuple, device: Any, quick: bool) -> Any:
-    lowered = jax.jit(function, keep_unused=True).lower(*arguments)
+    with _tracing:  # taking turns, each thread gets to XLA sooner
+        lowered = jax.jit(function, keep_unused=True).lower(*arguments)
     _begin_rehearsals()  # not sooner: tracing holds the interpreter, and XLA does not
     for options in _CPU_OPTIONS if device.platform == "cpu" else ():
         try:

@@ -10,6 +10,7 @@ from jaxalt.engine.batch import run
 from jaxalt.engine.compiling import Kernel
 from jaxalt.estimation.blocks import Index, Reason, pick
 from jaxalt.estimation.existence import Wording, assume_spread, diagnose
+from jaxalt.estimation.small_batches import fit_few, is_few
 from jaxalt.kernels import fitting
 from jaxalt.kernels.fast_path import MOST_ROWS, fit_fast, has_fast_path
 from jaxalt.kernels.fitting import CERTAIN, DOUBTFUL, Estimate
@@ -124,6 +125,8 @@ def _all_held(batch: Batch) -> np.ndarray:
 def _first_attempt(batch: Batch) -> Estimate:
     if batch.model.sigma_terms:
         return run_fits(fitting.fit_warm, batch, _starts(batch))
+    if is_few(batch.model, batch.size, batch.cost):
+        return fit_few(batch.model, batch.take, _all_held(batch), batch.work)
     return run_fits(fitting.fit_cold, batch, _all_held(batch))
 
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from jaxalt.engine import resources
 from jaxalt.engine.batch import run
-from jaxalt.engine.compiling import Kernel
+from jaxalt.engine.compiling import Kernel, rehearsing
 from jaxalt.engine.layout import bucket
 from jaxalt.engine.repeating import run_repeated
 from jaxalt.estimation.blocks import Block, pick
+from jaxalt.estimation.small_batches import is_few, lengthened
 from jaxalt.kernels import gamma, profiling
 from jaxalt.kernels.drawing import Template
 from jaxalt.kernels.problem import is_linear
@@ -79,7 +80,7 @@ def levels_and_errors(items: Items) -> np.ndarray:
 
 def _cost(items: Items) -> int:
     """A question costs a few rows, unless it integrates over a mission or a law."""
-    return 4096 if items.kind == MEAN and items.questions(slice(1)).stress.paths else 64
+    return 4096 if items.kind == MEAN and items.questions(slice(1)).stress.paths else 16
 
 
 def profile_bounds(
@@ -91,9 +92,17 @@ def profile_bounds(
     findings: Findings,
 ) -> np.ndarray:
     """The level of each item's bound on the side that its sign gives."""
-    found = search_bounds(items, levels, signs * request.critical)
-    if request.method == "bootstrap":
-        roots = critical_roots(items, found, signs, request, overrides, findings)
+
+    def simulate_at_estimates() -> None:
+        lost = Bound(None, 0.0, np.full(len(signs), profiling.LOST))
+        critical_roots(items, lost, signs, request, overrides, Findings())
+
+    if request.method != "bootstrap":
+        found = search_bounds(items, levels, signs * request.critical)
+    else:
+        with rehearsing(simulate_at_estimates):
+            found = search_bounds(items, levels, signs * request.critical)
+            roots = critical_roots(items, found, signs, request, overrides, findings)
         found = search_bounds(items, levels, np.where(np.isnan(roots), signs, roots))
         found.outcome[np.isnan(roots)] = profiling.LOST
     findings.count(found.outcome)
@@ -111,15 +120,15 @@ def search_bounds(items: Items, levels: np.ndarray, roots: np.ndarray) -> Bound:
     """Where the signed root of each item's profile likelihood reaches its one of `roots`."""
     block, kind = items.block, _profile_kind(items)
     roots = np.where(np.abs(roots) < 1e-5, 1e-5, roots)  # a median needs a direction too
+    few = _like(len(roots)) == 1 and is_few(block.model, 1, block.sets.cost)
 
     def take(part: slice) -> Search:
         at = items.positions[part]
         vector, covariance, highest, _ = pick(block.estimate, at)
         level, error = levels[part].T
         question = items.questions(part)
-        return Search(
-            block.rows(at), question, vector, covariance, highest, level, error, roots[part]
-        )
+        rows = lengthened(block.rows(at)) if few else block.rows(at)
+        return Search(rows, question, vector, covariance, highest, level, error, roots[part])
 
     kernel = Kernel(profiling.find_bound, (block.model, kind))
     # A walk takes several fits' time and their lengths differ, so few lanes share a chunk.

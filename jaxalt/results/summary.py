@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from jaxalt.engine.compiling import rehearsing
 from jaxalt.errors import DataError
 from jaxalt.estimation.blocks import Solved
 from jaxalt.kernels.targets import MEAN, QUANTILE, SCORE
@@ -114,7 +115,17 @@ def summarise(
     mission: Data | None = None,
     options: BoundOptions | None = None,
 ) -> Summary:
-    study, facts, asker = solved.study, facts_of(solved), Asker(solved, options or {})
+    def ask_for_mean() -> None:  # its bounds have code of their own
+        answer(solved, inquiries.about_life(solved.study, MEAN, 1.0, at, mission), options or {})
+
+    with rehearsing(ask_for_mean):
+        return _summarise(
+            solved, Wanted(at, mission, [], [], [], Asker(solved, options or {})), p, t
+        )
+
+
+def _summarise(solved: Solved, wanted: Wanted, p: ArrayLike, t: ArrayLike) -> Summary:
+    study, facts, asker = solved.study, facts_of(solved), wanted.asker
     names = pd.Index(study.design.reported.names, name="parameter")
     parameters = pd.DataFrame(
         asker.ask(inquiries.about_parameters(study))[0], names, COLUMNS.view()
@@ -141,13 +152,14 @@ def summarise(
             "notes": study.table.notes,
         },
     )
-    wanted = Wanted(at, mission, [], [], [], asker)
-    if at is not None or mission is not None or not study.columns:
+    if wanted.at is not None or wanted.mission is not None or not study.columns:
         wanted = _add_lives(study, summary, wanted, p, t)
 
-    advice, method = few_failures(facts.failures), asker.details["method"]
-    warnings = [w for w in summary.warnings if w != advice or method != "bootstrap"]
-    if method == "fisher" and facts.failures < _ENOUGH_FOR_FISHER and advice not in warnings:
+    advice, method = few_failures(facts.failures, facts.censored), asker.details["method"]
+    heeded = few_failures(facts.failures)  # the form of it that recommends the bootstrap
+    warnings = [w for w in summary.warnings if w != heeded or method != "bootstrap"]
+    unsaid = advice not in warnings and heeded not in warnings
+    if method == "fisher" and facts.failures < _ENOUGH_FOR_FISHER and unsaid:
         (summary.caveats if summary.opening else summary.notes).insert(0, advice)
     summary = complete(solved, summary._replace(warnings=warnings), wanted)
     if method == "bootstrap":

@@ -25,10 +25,10 @@ def test_slightly_different_data_are_traced_once():
     )
     jaxalt.fit(lots(1, 33), {"volts": "power"}, own).quantile(0.1, {"volts": 8})
     first = len(traces)
-    for rows in (34, 47, 64):
+    for rows in (34, 47, 256):
         jaxalt.fit(lots(1, rows, seed=rows), {"volts": "linear"}, own).quantile(0.2, {"volts": 9})
     assert len(traces) == first
-    jaxalt.fit(lots(1, 65), {"volts": "power"}, own)
+    jaxalt.fit(lots(1, 257), {"volts": "power"}, own)
     assert len(traces) > first
 
 

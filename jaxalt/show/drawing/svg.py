@@ -28,6 +28,7 @@ _SETTINGS = {
 _POINTS = 72  # to an inch
 _RASTER_DPI = 170
 _MARGINS = np.array([[50.0, 36.0], [-6.0, -24.0]])  # about what the labels take, in points
+_SLIGHT = 16.0  # points: a greater change of width may bring other ticks
 _BORDER = np.array([[4.0], [-4.0]])
 
 
@@ -36,7 +37,6 @@ def as_svg(draw: Callable[..., Any], height: float) -> bytes:
     with matplotlib.style.context(["default", _SETTINGS]):
         figure = Figure((canvas.SIZE[0], height), _POINTS)
         printer, ax = FigureCanvasSVG(figure), figure.add_subplot(gid=canvas.OWN_FIGURE)
-        _place(ax, _MARGINS)
         draw(ax=ax)
         _fit_in(ax, _POINTS * (figure.get_figheight() - height))
         figure.set_dpi(_RASTER_DPI)
@@ -53,12 +53,17 @@ def _place(ax: Axes, margins: np.ndarray) -> None:
 
 def _fit_in(ax: Axes, legend_height: float) -> None:
     """Give the labels the room that they need, and the Axes the rest."""
-    _place(ax, _MARGINS + [[0.0, legend_height], [0.0, 0.0]])
+    margins = _MARGINS + [[0.0, legend_height], [0.0, 0.0]]
+    _place(ax, margins)
     for each in (ax, *ax.child_axes):
         _merge_minor_ticks(each)
     renderer = RendererSVG(*ax.figure.bbox.size, io.StringIO())
-    whole: Any = ax.get_tightbbox(renderer, for_layout_only=True)
-    _place(ax, ax.bbox.get_points() - whole.get_points() + _BORDER)
+    for _ in range(3):
+        whole: Any = ax.get_tightbbox(renderer, for_layout_only=True)
+        before, margins = margins, ax.bbox.get_points() - whole.get_points() + _BORDER
+        _place(ax, margins)
+        if np.abs(margins - before)[:, 0].max() < _SLIGHT:
+            break
 
 
 def _merge_minor_ticks(ax: Axes) -> None:

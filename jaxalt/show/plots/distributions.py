@@ -49,23 +49,27 @@ def distributions(
     return draw_candidates(ax, fit, fit_candidates(fit, candidates), use, curves.one_fraction(p))
 
 
+def usual_families(fit: Fit) -> list[Family]:
+    """The fit's own and the usual ones, four in all."""
+    specification = study_of(fit).specification
+    usual = [FAMILIES[name] for name in _USUAL]
+    usual = [family for family in usual if not (family.unit_sigma and specification.sigma_effects)]
+    return usual if specification.family in usual else [specification.family, *usual[:-1]]
+
+
 def fit_candidates(fit: Fit, names: Sequence[str | Distribution] | None = None) -> list[Candidate]:
-    """By default the fit's own distribution and the usual ones, four in all."""
     own = study_of(fit).specification.family
     if names is None:
-        usual = [FAMILIES[name] for name in _USUAL]
-        if study_of(fit).specification.sigma_effects:
-            usual = [family for family in usual if not family.unit_sigma]
-        families = usual if own in usual else [own, *usual[:-1]]
+        families = usual_families(fit)
     else:
         listed = [names] if isinstance(names, str | Distribution) else names
         families = list(dict.fromkeys(map(find_family, listed)))
     if not families:
         raise DataError("There are no candidates. Name one or more distributions.")
-    return [Candidate(own, fit) if family == own else _refit(fit, family) for family in families]
+    return [Candidate(own, fit) if family == own else refit(fit, family) for family in families]
 
 
-def _refit(fit: Fit, family: Family) -> Candidate:
+def refit(fit: Fit, family: Family) -> Candidate:
     """A fixed shape belongs to the fit's own distribution, so a rival estimates its own."""
     study, old = study_of(fit), study_of(fit).specification
     own = ("sigma", "shape", "threshold_ratio")

@@ -10,6 +10,7 @@ from jaxalt.estimation.blocks import Solved
 from jaxalt.kernels.targets import QUANTILE, SCORE
 from jaxalt.prediction import inquiries
 from jaxalt.prediction.bound_options import METHODS
+from jaxalt.prediction.bounds import too_few_for_a_bootstrap
 from jaxalt.results import opening, words
 from jaxalt.results.fit import Fit, result_of
 from jaxalt.results.predictions import solved_of, study_of
@@ -30,7 +31,7 @@ _TOO_MANY_TO_CALIBRATE = 2000
 _COLUMNS = {"fisher": "Fisher", "likelihood": "likelihood ratio", "bootstrap": "bootstrap"}
 _KINDS = (
     "Fisher bounds are quick, but optimistic with few failures. Likelihood-ratio bounds are "
-    "better. The bootstrap calibrates those on simulated tests, and is the one to sign."
+    "better. The bootstrap calibrates those on simulated tests"
 )
 
 
@@ -63,10 +64,22 @@ def fill(page: Page, chapter: Chapter, fit: Fit, asked: Asked) -> dict[str, Any]
     if asked.use is None:
         answer.say("This is not the life in use: no conditions of use were given.")
         answer.say(opening.what_to_give(study))
-    _table(chapter, use, asked, found, words.unit_sentence(study))
+    _table(chapter, fit, use, asked, found)
     illustrate(solved_of(fit), chapter, asked._replace(t=t))
     plan = {} if asked.plan is None else {"plan": _plan_text(asked.plan)}
     return {"resamples": asked.resamples, "seed": asked.seed} | plan
+
+
+def rehearse(fit: Fit, asked: Asked) -> None:
+    use = asked.use or curves.mildest(fit)
+    inquiry = inquiries.about_life(study_of(fit), QUANTILE, asked.p, use.at, use.mission)
+    method = "bootstrap" if _is_calibrated(fit) else "likelihood"
+    Asker(solved_of(fit), asked.lower(method)).ask(inquiry)
+
+
+def _is_calibrated(fit: Fit) -> bool:
+    """Another kind of model may rest on few data, as on a few lots, however many units failed."""
+    return study_of(fit).specification.kind is not None or fit.failures < _TOO_MANY_TO_CALIBRATE
 
 
 def _plan_text(plan: Any) -> Any:
@@ -97,8 +110,7 @@ def _bounds(
     questions += [ask(SCORE, t)._replace(reliability=True)] if t else []
     found = Bounds(p, t, np.full(len(p) + len(t), np.nan), {}, {})
     for method in METHODS:
-        plain = study_of(fit).specification.kind is None  # a few lots are few, however large
-        if method == "bootstrap" and plain and fit.failures >= _TOO_MANY_TO_CALIBRATE:
+        if method == "bootstrap" and not _is_calibrated(fit):
             chapter.say(
                 f"With {fit.failures:,} failures the likelihood-ratio bound needs no calibration: "
                 "the bootstrap would add more noise than it removes, and is left out.",
@@ -131,12 +143,14 @@ def _answer(chapter: Chapter, fit: Fit, use: Use, found: Bounds) -> None:
     chapter.say(" ".join([opening.state_kind(found.details), *terms]))
 
 
-def _table(chapter: Chapter, use: Use, asked: Asked, found: Bounds, units: str) -> None:
+def _table(chapter: Chapter, fit: Fit, use: Use, asked: Asked, found: Bounds) -> None:
     if not found.lower:
         return
     names = [*map(name_life, found.p), *(f"reliability at {words.number(t, 10)}" for t in found.t)]
     columns = {_COLUMNS.get(method, method): lower for method, lower in found.lower.items()}
-    notes = [units, *[_KINDS] * (len(columns) > 1)]
+    doubted = too_few_for_a_bootstrap(fit.failures, fit.censored)
+    verdict = "but needs more failures than these" if doubted else "and is the one to sign"
+    notes = [words.unit_sentence(study_of(fit)), *[f"{_KINDS}, {verdict}."] * (len(columns) > 1)]
     notes += [describe_bootstrap(found.details)] if found.details.get("plan") else []
     chapter.table(
         f"{use.after('Life')}, with one-sided {words.percent(asked.confidence)} lower bounds"

@@ -1,5 +1,6 @@
 """The report's comparison of the fitted model with others on the same data."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -7,14 +8,25 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError, FitError
+from jaxalt.kernels.targets import QUANTILE
+from jaxalt.models.families import Family
+from jaxalt.prediction.answers import answer
+from jaxalt.prediction.inquiries import about_life
 from jaxalt.results import words
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.results.summary import name_life
 from jaxalt.selection.choices import space_of_study
-from jaxalt.selection.search import Search
+from jaxalt.selection.search import Search, ranking_of
+from jaxalt.show.drawing.scales import Paper
 from jaxalt.show.plots import curves
-from jaxalt.show.plots.distributions import draw_candidates, fit_candidates, height_for
+from jaxalt.show.plots.distributions import (
+    draw_candidates,
+    fit_candidates,
+    height_for,
+    refit,
+    usual_families,
+)
 from jaxalt.show.report.asked import Asked
 from jaxalt.show.report.page import Chapter
 
@@ -31,6 +43,19 @@ class Rival(NamedTuple):
     aic: float
     life: float
     is_own: bool
+
+
+def rehearsals(fit: Fit) -> list[Callable[[], None]]:
+    """What the comparison of distributions needs compiled, from its last to its first."""
+
+    def rehearse(family: Family) -> None:
+        if (rival := refit(fit, family).fit) is not None:
+            p, at = np.full(8, 0.5), curves.mildest(fit).at
+            answer(solved_of(rival), about_life(study_of(rival), QUANTILE, p, at, None), {})
+            Paper(rival)
+
+    own = study_of(fit).specification.family
+    return [partial(rehearse, family) for family in usual_families(fit)[::-1] if family != own]
 
 
 def compare_distributions(chapter: Chapter, fit: Fit, asked: Asked) -> list[str]:
@@ -78,9 +103,10 @@ def compare_relationships(chapter: Chapter, fit: Fit, asked: Asked) -> list[str]
         search = Search(
             space, [study.specification.family], p, asked.confidence, [], solved_of(fit).device
         )
+        ranking = ranking_of(search)
         varied = [k for k, choices in enumerate(space.choices.values()) if len(choices) > 1]
         rivals = []
-        for number, row in zip(search._order, search.table.to_dict("records"), strict=True):
+        for number, row in zip(ranking.places, search.table.to_dict("records"), strict=True):
             if row["status"] == "ok":
                 effects = [space.chosen(number)[k].effect for k in varied]
                 names = [
@@ -90,7 +116,7 @@ def compare_relationships(chapter: Chapter, fit: Fit, asked: Asked) -> list[str]
                 life, is_own = row.get("life", np.nan), number == 0
                 rivals.append(Rival(", ".join(names), row["log_likelihood"], aic, life, is_own))
         warnings = _rank(chapter, fit, asked, "relationship", rivals)
-        for sentence in search._ties() + search._lacking():
+        for sentence in ranking.remarks:
             chapter.say(sentence, "remark")
         return warnings
     return []

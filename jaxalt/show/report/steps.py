@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxalt.checks.review import Checked, run_checks
+from jaxalt.engine.compiling import rehearsing
 from jaxalt.estimation.blocks import Solved
 from jaxalt.results import words
 from jaxalt.results.facts import few_failures, warnings_of
@@ -19,7 +20,7 @@ from jaxalt.show.plots.stress import life_stress, residuals_against_stress
 from jaxalt.show.report import extrapolation
 from jaxalt.show.report.asked import Asked, say_how_to_repeat
 from jaxalt.show.report.page import MOST_STRESSES, Chapter, Page
-from jaxalt.show.report.rivals import compare_distributions, compare_relationships
+from jaxalt.show.report.rivals import compare_distributions, compare_relationships, rehearsals
 from jaxalt.study.hooks import hook
 
 _MOST_LINES = 4
@@ -38,9 +39,12 @@ def fill(solved: Solved, page: Page, asked: Asked) -> None:
     page.warnings += [few if w == few_failures(fit.failures) else w for w in fit.warnings]
 
     _test(page.chapter("test", "The test"), fit)
-    describe_model(solved, page, asked)
+    plain = study.specification.kind is None
+    rivals = rehearsals(fit) if plain else []
+    with rehearsing(partial(extrapolation.rehearse, fit, asked), *rivals):
+        describe_model(solved, page, asked)
     findings, page.answer.parts = page.answer.parts, []
-    number = "3. " * (study.specification.kind is None)
+    number = "3. " * plain
     chapter = page.chapter("extrapolation", f"{number}The extrapolation")
     simulated = extrapolation.fill(page, chapter, fit, asked)
     page.answer.parts += findings
