@@ -18,12 +18,10 @@ from jaxalt.tables.columns.status import SURVIVED, header_polarity, read_labels,
 from jaxalt.tables.columns.stresses import read_stress
 from jaxalt.tables.columns.table import Table
 from jaxalt.tables.columns.times import Lives
-from jaxalt.tables.columns.unused import judge_unused
 from jaxalt.tables.files.reader import Source, as_frame
 from jaxalt.tables.records import LifeTable, StressColumn
+from jaxalt.tables.unused.judging import judge_unused
 
-_TOTAL = re.compile(r"(?i)\s*(grand )?(totals?|sum|summe|average|avg\.?|mean|median):?\s*")
-_SUMMARY_ROWS = 10
 _MOST_NAMES = 30
 
 
@@ -57,7 +55,7 @@ def life_table(
     labelled = {role: table.find(name) for role, name in labels.items()}
     taken |= {column: f"the {role}" for role, column in labelled.items()}
     roles = find_roles(table, taken, **given._asdict())
-    _refuse_total_row(table)
+    table.refuse_total_row()
     group_labels = None
     if by_columns:
         table.group, group_labels = code_groups(table, by_columns)
@@ -127,23 +125,6 @@ def frame_of_lives(frame: pd.DataFrame, stresses: Sequence[str], **columns: Any)
     if roles.tallies is None:
         return table.frame
     return table.frame.take(_read_lives(table, roles, given).rows)
-
-
-def _refuse_total_row(table: Table) -> None:
-    """A sum under the last row would pass for one more unit, with a long life."""
-    start = max(1, len(table) - _SUMMARY_ROWS)
-    for column in range(len(table.labels)):
-        labels = table.array(column)
-        if labels.dtype.kind not in "OU":
-            continue
-        for row, label in enumerate(labels[start:].tolist(), start):
-            is_total = isinstance(label, str) and _TOTAL.fullmatch(label)
-            if is_total and table.frame.index[table.series(column) == label].nunique() == 1:
-                raise DataError(
-                    f"Column {table.name(column)}, {table.origin.row(row)}: {label!r} looks like a "
-                    "summary of the rows above, not a unit. Remove the row, or give it another "
-                    "label."
-                )
 
 
 def _reject_groups_in_error(table: Table, columns: list[int], labels: pd.Index) -> None:

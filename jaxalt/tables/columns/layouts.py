@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError
+from jaxalt.tables.columns.fractions import holds_fractions, split_fractions, with_fractions
 from jaxalt.tables.columns.roles import Given, as_names, is_named
 from jaxalt.tables.columns.series import ROW
 from jaxalt.tables.columns.status import STATUS_WORDS, is_blank, kind_of_values, listed
@@ -27,13 +28,12 @@ from jaxalt.tables.notation.units import temperature_unit
 _AMOUNT = re.compile(
     r"((?:(?<![^\s=(])[-−])?\d+(?:[.,]\d+)*)[\s_]*([°º%]?\s?[^\W\d_]+(?:/[^\W\d_]+)?|%|)"
 )
-_FRACTION = re.compile(r"\s*(\d{1,12})\s*(?:/|of|out of)\s*(\d{1,12})\s*")
 _FAILURE_LISTS = vocabulary("fail fails failure failures failed ttf")
 _SURVIVOR_LISTS = vocabulary(
     "suspension suspensions suspended censored censor censoring survivor survivors survived "
-    "runout runouts unfailed"
+    "runout runouts unfailed running"
 )
-_LIST_FILLERS = hints.TIME_NOUNS | vocabulary("to of at right data units")
+_LIST_FILLERS = hints.TIME_NOUNS | vocabulary("to of at right data units still")
 
 Amount = tuple[str, str]  # a number as it is written, and its unit or ""
 
@@ -67,7 +67,7 @@ def lay_out(
         _levels_across(table, free, missing, given)
         or _readouts_across(table, free, given)
         or _two_lists(table, free, given)
-        or _with_fractions(table, free, given)
+        or with_fractions(table, free, given)
         or (table, given)
     )
 
@@ -87,13 +87,6 @@ def _has_time(table: Table, columns: Sequence[int], given: Given) -> bool:
         hints.is_time(header, hints.TIME_FILLERS | hints.WEAK_FILLERS) or hints.may_be_age(header)
         for header in (table.headers[column] for column in columns)
     )
-
-
-def _holds_fractions(table: Table, columns: Sequence[int]) -> bool:
-    if any(table.array(column).dtype.kind not in "Of" for column in columns):
-        return False
-    cells = [cell for column in columns for cell in table.sample(column) if not is_blank(cell)]
-    return 2 * sum(bool(_FRACTION.fullmatch(str(cell))) for cell in cells) > len(cells)
 
 
 def _stack(
@@ -116,9 +109,15 @@ def _stack(
     for name, values in (*((n, np.asarray(v)[which]) for n, v in added.items()), (header, stacked)):
         frame.insert(frame.shape[1], name, values, allow_duplicates=True)
     made = Table(frame)
+    note += f" They are stacked as {listed([*added, header], 'and')}."
     made.origin, made.notes = table.origin.of_rows(frame.index), [note, *table.notes]
     made.written[frame.shape[1] - 1] = np.array([table.labels[c] for c in columns], object)[which]
     return made
+
+
+def _without_count(given: Given) -> Given:
+    """A column beside several lists, such as "No.", does not count their units."""
+    return given._replace(count=False) if given.count is None else given
 
 
 def _new_header(table: Table, word: str, units: Sequence[str | None] = ()) -> str:
@@ -139,7 +138,7 @@ def _names(table: Table, columns: Sequence[int]) -> str:
 
 
 def _levels_across(
-    table: Table, free: list[int], missing: list[Hashable], given: Given
+    table: Table, free: list[int], missing: Sequence[Hashable], given: Given
 ) -> tuple[Table, Given] | None:
     """A column for each level, such as "85 C", of times or of failures/units."""
     levels = {c: found for c in free if (found := _levels_in(table.labels[c], missing))}
@@ -147,7 +146,7 @@ def _levels_across(
         return None
     columns, others = list(levels), [column for column in free if column not in levels]
     of_readouts = _has_time(table, others, given)
-    if of_readouts != _holds_fractions(table, columns):
+    if of_readouts != holds_fractions(table, columns):
         return None
     if not of_readouts and not all(map(table.holds_amounts, columns)):
         return None
@@ -163,14 +162,14 @@ def _levels_across(
     stresses = listed(missing, "and")
     note = f"Columns {_names(table, columns)} hold the {what} at each level of {stresses}."
     if of_readouts:
-        made = _stack(table, columns, _new_header(table, "found"), added, note)
-        return _split_fractions(made, len(made.labels) - 1, given)
+        made = _stack(table, columns, _new_header(table, "failures"), added, note)
+        return split_fractions(made, len(made.labels) - 1, given)
     units = [_time_unit_beside_levels(table.labels[column]) for column in columns]
     header = _new_header(table, "time", units)
-    return _stack(table, columns, header, added, note), given._replace(time=header)
+    return _stack(table, columns, header, added, note), _without_count(given)._replace(time=header)
 
 
-def _levels_in(label: Hashable, names: list[Hashable]) -> list[str]:
+def _levels_in(label: Hashable, names: Sequence[Hashable]) -> list[str]:
     """The levels in a header, in the order of the names, or none."""
     amounts = [each for each in _amounts_in(label) if each[1].casefold() not in TIME_UNITS]
     if len(names) == 1 and not any(unit for _, unit in amounts):
@@ -218,15 +217,15 @@ def _refuse_shared_status(table: Table, columns: Sequence[int], others: Sequence
 def _readouts_across(table: Table, free: list[int], given: Given) -> tuple[Table, Given] | None:
     """A column for each readout, such as "168 h", of failures/units or of failures."""
     times = {
-        column: found[0]
+        column: own[0]
         for column in free
-        if len(found := _amounts_in(table.labels[column])) == 1
-        and (found[0][1].casefold() in TIME_UNITS or _is_bare_time(table, column, found[0]))
+        if len(own := _amounts_in(table.labels[column])) == 1
+        and (own[0][1].casefold() in TIME_UNITS or _is_bare_time(table, column, own[0]))
     }
     columns, others = list(times), [column for column in free if column not in times]
     if not times or _has_time(table, others, given):
         return None
-    has_fractions = _holds_fractions(table, columns)
+    has_fractions = holds_fractions(table, columns)
     tested = [table.find(given.tested)] if is_named(given.tested) else []
     tested = tested or [
         column
@@ -246,14 +245,14 @@ def _readouts_across(table: Table, free: list[int], given: Given) -> tuple[Table
             "cell as failures/units, or name the column of the units at the start with tested= "
             "(--tested). Readings of a measured value are for jaxalt.fit_degradation."
         )
-    time, found = _new_header(table, "readout", units), _new_header(table, "found")
+    time, found = _new_header(table, "readout", units), _new_header(table, "failures")
     note = f"Columns {_names(table, columns)} are the readouts."
     made = _stack(
         _numbered(table), columns, found, {time: [number for number, _ in times.values()]}, note
     )
     given = given._replace(time=time)
     if has_fractions:
-        return _split_fractions(made, len(made.labels) - 1, given._replace(tested=None))
+        return split_fractions(made, len(made.labels) - 1, given._replace(tested=None))
     # The size is that at the start, so it stays with each row's first readout alone.
     size = table.labels[tested[0]]
     at = made.probe(np.arange(len(made))).numbers(made.find(time)).values
@@ -265,7 +264,7 @@ def _readouts_across(table: Table, free: list[int], given: Given) -> tuple[Table
 def _is_bare_time(table: Table, column: int, amount: Amount) -> bool:
     text = str(table.labels[column]).strip()
     is_timed = hints.mentions_time(table.headers[column]) or re.match(r"[tT]\s*[=_]?\s*\d", text)
-    return not amount[1] and bool(text == amount[0] or is_timed)
+    return not amount[1] and bool(text == amount[0] or is_timed or holds_fractions(table, [column]))
 
 
 def _numbered(table: Table) -> Table:
@@ -273,63 +272,6 @@ def _numbered(table: Table) -> Table:
     frame = table.frame.copy(deep=False)
     frame[ROW] = np.arange(len(frame))
     return Table(frame)
-
-
-def _with_fractions(table: Table, free: list[int], given: Given) -> tuple[Table, Given] | None:
-    """One column of failures/units, down the page."""
-    if is_named(given.failures):
-        columns = [table.find(given.failures)]
-    elif given.seeks_status and given.failures is None:
-        columns = [
-            c for c in free if table.array(c).dtype.kind == "O" and _is_result(table.labels[c])
-        ]
-    else:
-        return None
-    for column in columns:
-        if _holds_fractions(table, [column]):
-            return _split_fractions(table, column, given)
-    return None
-
-
-@functools.lru_cache(maxsize=4096)
-def _is_result(label: Hashable) -> bool:
-    return bool(
-        re.search(r"(?i)fail(?!ure date)|rej|defect|result|^[rf] ?/ ?(n|ss)$", str(label)[:100])
-    )
-
-
-def _split_fractions(table: Table, column: int, given: Given) -> tuple[Table, Given]:
-    codes, cells = table.distinct(column)
-    matches = [_FRACTION.fullmatch(str(cell)) for cell in cells]
-    # A cell that is no fraction stays as it is, to be refused as a count.
-    parts = [
-        np.array(
-            [
-                *(
-                    float(m[i]) if m else f"{c} (not failures/units)"
-                    for m, c in zip(matches, cells, strict=True)
-                ),
-                np.nan,
-            ],
-            object,
-        )[codes]
-        for i in (1, 2)
-    ]
-    frame, label = table.frame.copy(deep=False), table.labels[column]
-    frame.isetitem(column, parts[0])
-    frame[tested := _new_header(table, "units")] = parts[1]
-    made = Table(frame)
-    made.origin, made.notes, made.written = table.origin, table.notes, table.written
-    made.written[frame.shape[1] - 1] = table.written.get(column, np.full(len(table), label, object))
-    made.notes.append("A cell such as 1/77 is 1 failure among 77 units.")
-    shares = [int(m[1]) / int(m[2]) for m in matches if m and int(m[2])]
-    if shares and np.median(shares) > 0.8 and given.readouts is None:
-        made.warnings.append(
-            "The fractions are read as failures/units, and most are near 1. If they are "
-            "passes/units, write the failures in their place; if not, say what the rows are with "
-            "readouts= (--readouts)."
-        )
-    return made, given._replace(failures=label, tested=tested)
 
 
 def _two_lists(table: Table, free: list[int], given: Given) -> tuple[Table, Given] | None:
@@ -355,15 +297,16 @@ def _two_lists(table: Table, free: list[int], given: Given) -> tuple[Table, Give
     if not is_asked and _has_time(table, others, given):
         return None
     failed, survived = (~table.rows_where(column, is_blank) for column in columns)
-    if (failed & survived).any():
+    if side_by_side := (failed & survived).any():
+        given = _without_count(given)
         _refuse_shared_status(table, columns, others)
         if not is_asked and not all(hints.is_bystander(table.headers[c]) for c in others):
             return None
     header = _new_header(table, "time", [table.headers[column].time_unit for column in columns])
-    status = _new_header(table, "list")
+    status = _new_header(table, "status")
     note = "Column {} lists the failures, and {} the survivors.".format(*map(table.name, columns))
     made = _stack(table, columns, header, {status: ["failed", "survived"]}, note)
-    if not is_asked and (failed & survived).any() and (failed.all() and survived.all() or others):
+    if side_by_side and not is_asked and (failed & survived).all():
         made.warnings.append(
             f"{note[:-1]}, so a row with both is read as two units. If that is right, pass "
             "failed={}, censored={}. If a row is one unit, give it one time and a status.".format(

@@ -31,7 +31,7 @@ _ONE_WORD = vocabulary(
     "failuremode failmode ausfallart ausfallursache ausfallmodus ausfallmechanismus fehlerart "
     "fehlerursache fehlerbild 故障モード 失效模式 故障模式 고장모드"
 )
-_NOTHING = vocabulary("none 0 good intact nff endoftest eot")
+_NOTHING = vocabulary("none 0 nff endoftest eot")
 _PLAIN_SURVIVAL = re.compile(r"(right|r)?cens|susp|surviv|runout|unfailed|not?fail|stillrunning")
 _PLAIN_FAILURE = vocabulary("f fail fails failed failure exact event interval true false 1")
 # These leave it open whether the unit failed, so they are not taken for modes.
@@ -53,7 +53,8 @@ def is_mode_header(header: Header) -> bool:
 def _says_survived(value: object) -> bool:
     """A letter alone does not: S may be a short circuit."""
     word = word_of(label_text(value))
-    is_word = (len(word) > 2 or word == "ok") and state_of(value) == SURVIVED
+    is_word = len(word) > 2 or word == "ok" or not word.isascii()
+    is_word = is_word and state_of(value, is_named=True) == SURVIVED
     return is_word or word in _NOTHING or tells_of_survival(value)
 
 
@@ -65,7 +66,7 @@ def _without_mode(values: list) -> list[bool]:
     ]
 
 
-def _is_plain_survivor(value: object) -> bool:
+def is_plain_survivor(value: object) -> bool:
     return state_of(value) == SURVIVED and bool(_PLAIN_SURVIVAL.match(word_of(value)))
 
 
@@ -84,7 +85,7 @@ def gives_status(header: Header, values: list, *, hinted: bool) -> bool:
     if words & _PLAIN_FAILURE or any(map(looks_numeric, modes)):
         return False
     said = [value for value, none in zip(values, empty, strict=True) if none]
-    return any(_is_plain_survivor(v) or (hinted and state_of(v) == SURVIVED) for v in said)
+    return any(is_plain_survivor(v) or (hinted and state_of(v) == SURVIVED) for v in said)
 
 
 def read_as_status(table: Table, column: int, *, is_named: bool) -> tuple[np.ndarray, str]:
@@ -104,9 +105,9 @@ def read_as_status(table: Table, column: int, *, is_named: bool) -> tuple[np.nda
     survivor = listed([*said, *[None] * bool(gaps.any())])
     reading = f"{survivor} is a survivor, and any other label" if survivor else "every label"
     name = table.name(column)
-    is_plain = any(map(_is_plain_survivor, said)) or (
-        said and is_mode_header(table.headers[column])
-    )
+    header = table.headers[column]
+    is_headed = header.stem in _ONE_WORD or not _FAULTS.isdisjoint(header.words)
+    is_plain = any(map(is_plain_survivor, said)) or (said and is_headed)
     if not is_plain and not is_named:
         table.warnings.append(
             f"Column {name} is read as the status: {reading} is a failure. If that is right, "

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from jaxalt.errors import unknown_name
 from jaxalt.tables.columns import times
@@ -11,7 +12,7 @@ from jaxalt.tables.columns.roles import Roles
 from jaxalt.tables.columns.series import ROW, Series, Tallies, find_series
 from jaxalt.tables.columns.table import Table
 from jaxalt.tables.columns.times import Lives
-from jaxalt.tables.notation.hints import is_cumulative
+from jaxalt.tables.notation.hints import is_cumulative, tally_of
 from jaxalt.tables.notation.origin import shown
 
 _READINGS = {
@@ -19,6 +20,7 @@ _READINGS = {
     "cumulative": "the same units are read again, and the failures are counted from the start",
     "batches": "each row is a separate batch, looked at once",
 }
+_HEAD_AS_LOT = "If another column tells one set of units from another, head it Lot."
 
 
 class _Counts(NamedTuple):
@@ -48,6 +50,8 @@ def read_readouts(table: Table, roles: Roles, reading: str | None) -> Lives:
         series = find_series(table, cell, roles.free, at, counts.failures, counts.tested)
     counts = _Counts(*(None if each is None else each[series.order] for each in counts))  # type: ignore[arg-type]
     failures, tested = _on_test(table, tallies, series, counts, reading)
+    if reading is None:
+        _warn_of_other_units(table, roles, series, tested < np.roll(tested - failures, 1))
 
     lower = series.in_table(
         np.where(series.first, start[series.order], np.roll(at[series.order], 1))
@@ -128,18 +132,19 @@ def _on_test(
         tested < np.where(from_start, gone, failures),
         tallies.failures,
         f"more units have failed or were taken off than column {table.name(column)} has on test. "
-        "Correct one of them.",
+        "Correct one of them. A fraction is written as failures/units.",
     )
     left = np.roll(tested - failures, 1)
     if (too_many := ~series.first & (tested > left)).any():
         choices = _choices(_possible(series, found, stated, repeated, reading))
         before = series.in_table(left)
+        apart = f" {_HEAD_AS_LOT}" * (len(table.labels) > 3)
         table.reject(
             series.in_table(too_many),
             column,
             lambda row: (
                 f"more units are on test than the {before[row]:,.0f} that the readout before "
-                f"left. Correct it, or say what the rows are: {choices}."
+                f"left. Correct it, or say what the rows are: {choices}.{apart}"
             ),
         )
     elif reading is None:
@@ -174,7 +179,8 @@ def _warn_of_other_readings(
     later, stated = ~series.first, ~series.first & ~from_start
     earlier, fall = np.roll(failures, 1), np.roll(tested, 1) - tested
     taken_off = 0 if withdrawn is None else np.roll(withdrawn, 1)
-    if not later.any() or (stated & (earlier > 0) & (fall == earlier + taken_off)).any():
+    falls = (stated & (earlier > 0) & (fall == earlier + taken_off)).any()
+    if not later.any() or (falls and "total" not in table.headers[tallies.failures].words):
         return
     name = table.name(tallies.units)
     if stated.sum() > 1 and (fall == failures)[stated].all() and fall[stated].any():
@@ -186,13 +192,35 @@ def _warn_of_other_readings(
         return
     rises = (failures >= earlier)[later].all() and earlier[later].any()
     others = ["cumulative"] * bool(rises and "new" not in table.headers[tallies.failures].words)
-    if stated.any() and (others or not fall[stated].any()):
+    is_on_test = tally_of(table.headers[tallies.units]) == "tested" or tallies.tested is None
+    is_across = ROW in [table.labels[column] for column in series.columns]
+    if (
+        stated.any()
+        and not (is_across or falls)
+        and (others or not (is_on_test and fall[stated].any() and earlier[later].any()))
+    ):
         others.append("batches")
     if others:
         table.warnings.append(
             f"Columns {table.name(tallies.failures)} and {name} can be read in more than one way, "
             f"and the first of these is taken. Say which is right: {_choices(['new', *others])}."
         )
+
+
+def _warn_of_other_units(table: Table, roles: Roles, series: Series, lost: np.ndarray) -> None:
+    """Units that seem withdrawn just where a label changes may be two sets, read in turn."""
+    later = ~series.first
+    if not 0 < 2 * lost[later].sum() < later.sum():
+        return
+    for column in roles.free:
+        if table.array(column).dtype.kind in "iu" or not table.holds_amounts(column):
+            codes = pd.factorize(np.asarray(table.array(column)).astype(str))[0][series.order]
+            if ((codes != np.roll(codes, 1)) == lost)[later].all():
+                table.warnings.append(
+                    f"Column {table.name(column)} changes just where units are read as taken off "
+                    "test. If it tells one set of units from another, head it Lot. If not, pass "
+                    f"ignore={table.name(column)} (--ignore)."
+                )
 
 
 def _describe(table: Table, series: Series, reading: str | None) -> str:

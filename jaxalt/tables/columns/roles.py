@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError
-from jaxalt.tables.columns import modes
+from jaxalt.tables.columns import ages, modes
 from jaxalt.tables.columns.series import Tallies, could_count, find_tallies, likely_pairs
 from jaxalt.tables.columns.status import (
     STATUS_WORDS,
@@ -20,31 +20,15 @@ from jaxalt.tables.columns.status import (
     kind_of_values,
     label_option,
 )
-from jaxalt.tables.columns.table import Table
+from jaxalt.tables.columns.table import Table, spread
 from jaxalt.tables.notation import hints
 from jaxalt.tables.notation.headers import Header, matching_columns, vocabulary
-from jaxalt.tables.notation.hints import COUNTS, TIME_FILLERS, TIME_NOUNS, is_time, tally_of
+from jaxalt.tables.notation.hints import COUNTS, is_time, tally_of
 from jaxalt.tables.notation.numerals import parse_number
 
 Choice = Hashable | Literal[False] | None  # a header; False for "there is none"; None to look
 
 _FLAG_SYMBOLS = vocabulary("delta δ d e c indicator flag")
-_ENDS = (
-    (vocabulary("lower lo low lb"), vocabulary("upper hi high ub")),
-    (vocabulary("left l"), vocabulary("right r")),
-    (vocabulary("last inspected"), vocabulary("state end")),
-    (vocabulary("start begin from"), vocabulary("end stop to")),
-)
-_FIRST_DAYS = vocabulary(
-    "start started begin in on from installed install installation loaded commissioned entry "
-    "beginn anfang einbau début inicio inizio 開始 开始 開始日 开始日期"
-)
-_LAST_DAYS = vocabulary(
-    "end ended stop stopped out off to finish finished removed removal unloaded failed failure "
-    "fail exit ende ausbau fin fine 終了 结束 終了日 结束日期"
-)
-_ENTRY_WORDS = vocabulary("entry entered enter truncation truncated trunc")
-_ENTRY_HINTS = _ENTRY_WORDS | vocabulary("start begin initial prior previous from")
 
 
 class Given(NamedTuple):
@@ -143,8 +127,8 @@ def find_roles(table: Table, taken: dict[int, str], **columns: Any) -> Roles:
         claims.take(column, "one to ignore")
 
     if given.entry is None:
-        claims.add(entry := _sure_entry(table, claims.free))
-    claims.add(*(times := times or _find_time(table, claims.free)))
+        claims.add(entry := ages.sure_entry(table, claims.free))
+    claims.add(*(times := times or ages.find_time(table, claims.free)))
     dated = len(times) == 2 and all(map(table.holds_dates, times))
     roles = Roles(times, cell, claims.free, ignored, entry, mode, dated)
     may_have_readouts = given.seeks_status and given.count is None and given.failures is None
@@ -175,11 +159,11 @@ def find_roles(table: Table, taken: dict[int, str], **columns: Any) -> Roles:
         by_modes=by_modes,
     )
     if has_ends:
-        _check_ends(table, times, statuses, is_named=given.time is not None)
+        ages.check_ends(table, times, statuses, is_named=given.time is not None)
     if given.count is None and count is None:
         _refuse_possible_count(table, roles)
     if given.entry is None and entry is None:
-        _refuse_possible_entry(table, roles.free)
+        ages.refuse_possible_entry(table, roles.free)
     return roles
 
 
@@ -206,19 +190,6 @@ def _split_labels(table: Table, name: Choice) -> tuple[Choice, str | None]:
     return name, None
 
 
-def _sample(table: Table, column: int) -> list:
-    return [value for value in table.sample(column) if value is not None]
-
-
-def _only(table: Table, columns: list[int], role: str, option: str) -> int | None:
-    if len(columns) > 1:
-        listed = " or ".join(table.name(column) for column in columns[:6])
-        raise DataError(
-            f"The {role} may be column {listed}. Say which with {option}= (--{option})."
-        )
-    return columns[0] if columns else None
-
-
 def is_known_header(header: Header) -> bool:
     """Whether a text reads like the header of a life data column."""
     return (
@@ -229,89 +200,11 @@ def is_known_header(header: Header) -> bool:
     )
 
 
-def _ends(table: Table, free: list[int], words: frozenset[str]) -> list[int]:
-    return [
-        column
-        for column in free
-        if not words.isdisjoint(table.headers[column].words)
-        and (words | TIME_NOUNS | TIME_FILLERS).issuperset(table.headers[column].words)
-        and table.holds_amounts(column)
-    ]
-
-
-def _find_time(table: Table, free: list[int]) -> tuple[int, ...]:
-    singles = [c for c in free if is_time(table.headers[c]) and table.holds_amounts(c)]
-    for first, second in _ENDS:
-        lowers = _ends(table, free, first)
-        uppers = [c for c in _ends(table, free, second) if c not in lowers] if lowers else []
-        if len(lowers) == len(uppers) == 1:
-            pair = (lowers[0], uppers[0])
-            if others := [column for column in singles if column not in pair]:
-                raise DataError(
-                    f"The time may be column {table.name(others[0])}, or the interval from "
-                    f"{' to '.join(map(table.name, pair))}. Say which with time= (--time)."
-                )
-            return pair
-    if not singles and (dates := _find_dates(table, free)):
-        return dates
-    plain = [column for column in free if is_time(table.headers[column])]
-    singles = (
-        singles
-        or [c for c in plain if not table.holds_dates(c)]
-        or [c for c in free if table.labels[c] == "t"]
-        or [c for c in free if is_time(table.headers[c], TIME_FILLERS | hints.WEAK_FILLERS)]
-        or [c for c in free if hints.may_be_age(table.headers[c]) and table.holds_amounts(c)]
-    )
-    found = _only(table, singles, "time", "time")
-    if found is None:
-        listed = ", ".join(table.name(column) for column in free[:20]) or "none"
-        raise DataError(
-            "No header says plainly which column is the time. Name it with time= (--time), or "
-            "name the two ends of an interval, or the dates on which the units went in and came "
-            f"out. The columns left are: {listed}."
-        )
-    return (found,)
-
-
-def _find_dates(table: Table, free: list[int]) -> tuple[int, ...]:
-    """The dates on which the units went in and came out."""
-    dated = {c: set(table.headers[c].words) for c in free if table.holds_dates(c)}
-    ends = [
-        column
-        for column, words in dated.items()
-        if words & (_LAST_DAYS - {"to"}) or words == {"to"}
-    ]
-    starts = [c for c, words in dated.items() if words & _FIRST_DAYS and c not in ends]
-    if len(starts) != 1 or len(ends) != 1:
-        return ()
-    return starts[0], ends[0]
-
-
-def _check_ends(table: Table, times: tuple[int, ...], status: list[int], *, is_named: bool) -> None:
-    """Start and end are an interval in some programs, and entry and exit in others."""
-    start, end = times
-    first, second = table.name(start), table.name(end)
-    if all("date" in table.headers[column].words for column in times):
-        raise DataError(
-            f"Columns {first} and {second} are headed as dates, but hold numbers. Format them as "
-            "dates, or subtract the one from the other to get each unit's age."
-        )
-    if is_named or _ENDS[-1][0].isdisjoint(table.headers[start].words):
-        return
-    if table.series(end).isna().any() or not {np.inf, -1}.isdisjoint(table.distinct(end)[1]):
-        return
-    if any("interval" in str(v).casefold() for c in status for v in table.distinct(c)[1]):
-        return
-    raise DataError(
-        f"Columns {first} and {second} may be two inspections, or the ages at entry and exit. "
-        f"Pass time=({first}, {second}) for the one, or time={second} and entry={first} for the "
-        "other."
-    )
-
-
 def _gives_modes(table: Table, column: int, *, hinted: bool = False) -> bool:
     header = table.headers[column]
     if table.array(column).dtype.kind != "O" and not modes.is_mode_header(header):
+        return False
+    if table.holds_dates(column):
         return False
     hinted = hinted or not STATUS_WORDS.isdisjoint(header.words)
     return modes.gives_status(header, table.sample(column), hinted=hinted)
@@ -342,16 +235,32 @@ def _find_status(table: Table, free: list[int], mode: int | None, *, has_ends: b
         return sure or by_values
     by_modes = by_modes if mode is None else [mode]
     if by_modes and not has_ends:
-        return [_only(table, by_modes, "status", "failed") or by_modes[0]]
+        return [table.only(by_modes, "status", "failed") or by_modes[0]]
     for column in possible:
         if has_ends and set(table.headers[column].words).isdisjoint(("censoring", "state")):
             continue
+        if table.holds_dates(column) and None not in table.sample(column):
+            continue  # such as the day on which each unit failed
         name = table.name(column)
+        if table.holds_dates(column):
+            raise DataError(
+                f"Column {name} may say which units failed. If only the failures have a date, pass "
+                f"failed={name} (--failed). If not, pass ignore={name} (--ignore)."
+            )
         if tally_of(table.headers[column]) == "failures" and table.holds_amounts(column):
             raise DataError(
                 f"Column {name} may count the failures found at each readout. Then it needs the "
                 f"units on test beside it: pass failures={name} and tested= (--failures, "
                 f"--tested). If it is something else, pass ignore={name} (--ignore)."
+            )
+        amounts = table.probe(spread(len(table))).amounts(column)
+        if amounts is not None and (np.nanmax(amounts) > 9 or (amounts % 1 > 0).any()):
+            raise DataError(
+                f"Column {name} may say which units failed, but holds amounts. If it lists the "
+                f"survivors' times, pass censored={name}, the failures' list as failed=, and no "
+                "time. If it is a number or a share of the units at each readout, give a column "
+                "of the failures found and one of the units on test, as failures= and tested=. "
+                f"If it is something else, pass ignore={name} (--ignore)."
             )
         raise DataError(
             f"Column {name} may say which units failed, but its header and values (such as "
@@ -371,9 +280,8 @@ def _refuse_count_of_readouts(table: Table, roles: Roles) -> None:
         if tally_of(table.headers[column]) == "failures"
         and not (header_polarity(table.headers[column]) and set(table.sample(column)) <= {0, 1})
     ]
-    sizes = [c for c in roles.free if could_count(table, c)] + [roles.count] * (
-        roles.count is not None
-    )
+    counts = [] if roles.count is None else [roles.count]
+    sizes = [c for c in roles.free if could_count(table, c)] + counts
     for pair in likely_pairs(table, roles.time[-1], roles.cell, roles.free, found, sizes):
         if not any(kind_of_values(table.sample(column)) == "words" for column in roles.free):
             raise DataError(
@@ -387,24 +295,27 @@ def _sure_count(table: Table, free: list[int]) -> int | None:
     def is_count(column: int) -> bool:
         header = table.headers[column]
         if header.stem in ("freq", "frequency") and header.unit is None:
-            return 1 in _sample(table, column)  # a test frequency is a stress
+            return 1 in table.sample(column)  # a test frequency is a stress
         return header.stem in COUNTS
 
-    return _only(table, [column for column in free if is_count(column)], "count", "count")
+    return table.only([column for column in free if is_count(column)], "count", "count")
 
 
 def _refuse_possible_count(table: Table, roles: Roles) -> None:
     for column in roles.free:
         if not hints.hints_at_count(table.headers[column]):
             continue
-        numbers = (parse_number(str(cell).strip(), ".") for cell in _sample(table, column))
+        numbers = (parse_number(str(cell).strip(), ".") for cell in table.sample(column))
         sizes = [size for size in numbers if size is not None]
         if set(sizes) <= {1} or any(size < 0 or size % 1 for size in sizes):
             continue
         is_numbering = table.headers[column].stem in ("#", "no", "number", "num", "n")
         # Some of a table's rows, such as a part of a large one, leave gaps in its numbering.
-        are_many = len(table) > 200 and is_numbering and table.series(column).is_unique
-        if are_many or (is_numbering and len(sizes) > 5 and _numbers_the_rows(table, column)):
+        are_many = len(table) > 200 and table.series(column).is_unique
+        enough = len(sizes) > 5 or (
+            table.headers[column].stem in ("#", "no") and sizes == sorted(sizes)
+        )
+        if is_numbering and (are_many or (enough and table.numbers_rows(column))):
             continue
         name = table.name(column)
         readings = [f"the number of units in each row: then pass count={name} (--count)"]
@@ -420,51 +331,3 @@ def _refuse_possible_count(table: Table, roles: Roles) -> None:
             f"Column {name} may be {'. Or it may be '.join(readings)}. If not, pass ignore={name} "
             "(--ignore)."
         )
-
-
-def _sure_entry(table: Table, free: list[int]) -> int | None:
-    allowed = _ENTRY_WORDS | TIME_NOUNS | {"at", "of", "on", "left", "delayed"}
-    found = [
-        column
-        for column in free
-        if not _ENTRY_WORDS.isdisjoint(table.headers[column].words)
-        and allowed.issuperset(table.headers[column].words)
-        and table.holds_amounts(column)
-        and not _is_doubtful_entry(table, column)
-    ]
-    return _only(table, found, "age at entry", "entry")
-
-
-def _is_doubtful_entry(table: Table, column: int) -> bool:
-    """A column "entry" may number the rows, and "truncated" may be a flag."""
-    header = table.headers[column]
-    if header.unit or not TIME_NOUNS.isdisjoint(header.words):
-        return False
-    if header.stem != "entry":
-        return set(_sample(table, column)) == {0, 1}
-    return len(table) > 2 and _numbers_the_rows(table, column)
-
-
-def _numbers_the_rows(table: Table, column: int) -> bool:
-    series = table.series(column)
-    if series.dtype.kind not in "iu" or series.hasnans:
-        return False
-    return series.max() - series.min() == len(series) - 1 and series.is_unique
-
-
-def _refuse_possible_entry(table: Table, free: list[int]) -> None:
-    for column in free:
-        header = table.headers[column]
-        words = set(header.words)
-        if words.isdisjoint(_ENTRY_HINTS):
-            continue
-        timelike = words <= _ENTRY_HINTS | TIME_NOUNS | TIME_FILLERS
-        if not timelike and words.isdisjoint(_ENTRY_WORDS):
-            continue
-        if table.holds_amounts(column) and not set(_sample(table, column)) <= {0}:
-            name = table.name(column)
-            raise DataError(
-                f"Column {name} may be each unit's age at entry. If it is, pass entry={name}. If "
-                "it is the start of an inspection interval, give both ends as the time. "
-                f"Otherwise pass ignore={name} (--ignore)."
-            )

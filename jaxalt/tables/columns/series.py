@@ -11,6 +11,7 @@ from jaxalt.errors import DataError
 from jaxalt.tables.columns.status import header_polarity, kind_of_values
 from jaxalt.tables.columns.table import Table, combined
 from jaxalt.tables.notation.hints import (
+    COUNTS,
     is_bystander,
     is_cumulative,
     is_measure,
@@ -135,6 +136,7 @@ class Pair(NamedTuple):
     tested: int
     falls: bool  # by the failures from row to row, which hardly happens by chance
     follows: bool  # whether it can be read without a choice
+    stays: bool  # whether some run of readouts keeps its size throughout
 
     def option(self, table: Table) -> str:
         names = table.name(self.failures), table.name(self.tested)
@@ -170,7 +172,8 @@ def likely_pairs(
         exact = np.count_nonzero((fall == earlier) & (earlier > 0))
         enough = exact > 1 or (exact == 1 and np.nanmin(n) >= 2 * _FEW_UNITS)
         falls = enough and np.nanmax(n) >= _FEW_UNITS and 3 * exact >= np.count_nonzero(earlier)
-        yield Pair(one, other, bool(falls), not (fall < earlier).any())
+        stays = (later & series.throughout(n == series.of_first(n))).any()
+        yield Pair(one, other, bool(falls), not (fall < earlier).any(), bool(stays))
 
 
 def _lists_units(head: Table, cell: Sequence[int], series: Series, tested: np.ndarray) -> bool:
@@ -218,10 +221,9 @@ def find_tallies(
             return by_headers
     if found or sizes:
         for pair in likely_pairs(table, time, cell, free, found or unknown, sizes or unknown):
-            is_named = found and sizes and tally_of(table.headers[pair.tested]) == "tested"
-            is_empty = found and sizes and not head.whole(pair.failures).any()  # type: ignore[union-attr]
-            is_count = tally_of(table.headers[pair.tested]) == "units"
-            if pair.falls or (pair.follows and (is_named or (is_empty and is_count))):
+            if table.headers[pair.tested].stem in COUNTS:
+                continue  # that is read as a count, with a warning
+            if pair.falls or (pair.follows and found and sizes and _is_no_count(head, pair)):
                 return Tallies(pair.failures, pair.tested, None, withdrawn)
     if is_sure:
         raise DataError(
@@ -229,6 +231,13 @@ def find_tallies(
             "Name them with failures= and tested= (--failures, --tested)."
         )
     return None
+
+
+def _is_no_count(head: Table, pair: Pair) -> bool:
+    """Whether, beside 0 and 1 under "Failed", the units are those on test."""
+    is_plural = "fails" in head.headers[pair.failures].words
+    is_on_test = tally_of(head.headers[pair.tested]) == "tested"
+    return is_on_test or is_plural or head.sample(pair.failures) == [0]
 
 
 def could_count(table: Table, column: int) -> bool:

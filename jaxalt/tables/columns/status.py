@@ -10,6 +10,7 @@ import numpy as np
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.tables.columns.labels import label_text
 from jaxalt.tables.columns.table import Table
+from jaxalt.tables.notation.clock import is_date
 from jaxalt.tables.notation.headers import Header, vocabulary
 from jaxalt.tables.notation.numerals import MISSING, as_float
 from jaxalt.tables.notation.origin import shown
@@ -37,6 +38,21 @@ _WORDS = {
         INTERVAL: "i ic interval intervalcensored icensored",
         _TRUE: "true yes y t",
         _FALSE: "false no n",
+    }.items()
+    for word in words.split()
+}
+# These speak only in a column that the user names, as they could be about anything.
+_OTHER_WORDS = {
+    word: state
+    for state, words in {
+        FAILED: "bad defective nogo defekt ausfall ausgefallen kaputt bruch nio n.i.o défaillant "
+        "défaillance panne cassé rompu hs fallo falla fallado roto falha falhou guasto rotto "
+        "отказ 故障 失效 不良 不合格 破断 고장",
+        SURVIVED: "good intact go intakt gut läuft zensiert durchläufer io i.o censuré survivant "
+        "censurado suspendido superviviente intacto censurato sospeso исправен 正常 良品 合格 "
+        "打切り 打ち切り 删失 未失效 정상",
+        _TRUE: "ja oui sí si sim tak да はい 是 wahr vrai verdadero",
+        _FALSE: "nein non não nee nie нет いいえ 否 falsch faux falso",
     }.items()
     for word in words.split()
 }
@@ -108,9 +124,9 @@ def _state(value: object) -> int:
     return _TRUE if number == 1 else _FALSE if number == 0 else _UNKNOWN
 
 
-def state_of(value: object) -> int | None:
+def state_of(value: object, *, is_named: bool = False) -> int | None:
     """What a word says of its unit by itself, if anything."""
-    state = _state(value)
+    state = _OTHER_WORDS.get(word_of(value), _state(value)) if is_named else _state(value)
     return state if state in _MEANINGS else None
 
 
@@ -164,6 +180,13 @@ def read_status(
     codes, values = table.distinct(column)
     values = [*values, None] if codes.min() < 0 else values
     states = _marks_of(values, polarity, is_named) or _states_of(table, column, values, polarity)
+    if is_named and _UNKNOWN in states:
+        meant = (FAILED, SURVIVED) if polarity == "failed" else (SURVIVED, FAILED)
+        others = [
+            _OTHER_WORDS.get(word_of(value), state)
+            for value, state in zip(values, states, strict=True)
+        ]
+        states = [{_TRUE: meant[0], _FALSE: meant[1]}.get(state, state) for state in others]
     return _rows_of(table, column, values, states)
 
 
@@ -220,12 +243,13 @@ def _marks_of(values: list, polarity: Polarity | None, is_named: bool) -> list[i
     marks = [value for value in values if not is_blank(value)]
     if not 0 < len(marks) < len(values):
         return None
-    states = set(map(_state, marks))
-    is_tick = all(word_of(mark) in _TICKS or _state(mark) == _TRUE for mark in marks)
+    known = _OTHER_WORDS if is_named else {}
+    states = {_TRUE if word_of(m) in _TICKS else known.get(word_of(m), _state(m)) for m in marks}
     is_own_mark = is_named and states == {_UNKNOWN} and len(set(map(word_of, marks))) == 1
-    if states == {SURVIVED} or (polarity == "censored" and (is_tick or is_own_mark)):
+    is_tick = is_own_mark or (is_named and all(map(is_date, marks))) or states == {_TRUE}
+    if states == {SURVIVED} or (polarity == "censored" and is_tick):
         marked, unmarked = SURVIVED, FAILED
-    elif polarity == "failed" and (is_tick or is_own_mark or states == {FAILED}):
+    elif polarity == "failed" and (is_tick or states == {FAILED}):
         marked, unmarked = FAILED, SURVIVED
     else:
         return None

@@ -30,6 +30,10 @@ _SECONDS["weeks"] = 7 * _SECONDS["days"]
 _SAMPLE = 200
 _FROM_DATES = " Subtract each unit's start to get its age, or give both dates as time=(start, end)."
 _CORRECT = " Correct it, or remove the row."
+_MARK_SURVIVOR = " Write a survivor as 1000+."
+_MARKED = re.compile(r"[\d.,]+\s*[^\d\s.,]+|\([\d.,]+\)")
+_TOTAL = re.compile(r"(?i)\s*(grand )?(totals?|sum|summe|average|avg\.?|mean|median):?\s*")
+_SUMMARY_ROWS = 10
 _MARKS = {"": 0, ">": 1, ">=": 1, "≥": 1, "<": -1, "<=": -1, "≤": -1}
 
 
@@ -76,6 +80,21 @@ class Table:
     def name(self, column: int) -> str:
         """A column's header, quoted."""
         return shown(self.labels[column])
+
+    def only(self, columns: Sequence[int], role: str, option: str) -> int | None:
+        """The one column that seems to have a role, if there is any."""
+        if len(columns) > 1:
+            listed = " or ".join(map(self.name, columns[:6]))
+            raise DataError(
+                f"The {role} may be column {listed}. Say which with {option}= (--{option})."
+            )
+        return columns[0] if columns else None
+
+    def numbers_rows(self, column: int) -> bool:
+        series = self.series(column)
+        if series.dtype.kind not in "iu" or series.hasnans:
+            return False
+        return series.max() - series.min() == len(series) - 1 and series.is_unique
 
     def series(self, column: int) -> pd.Series:
         if column not in self._series:
@@ -133,6 +152,22 @@ class Table:
         ):
             self.reject(self.rows_where(column, is_sheet_error), column, "")
 
+    def refuse_total_row(self) -> None:
+        """A sum under the last row would pass for one more unit, with a long life."""
+        start = max(1, len(self) - _SUMMARY_ROWS)
+        for column in range(len(self.labels)):
+            labels = self.array(column)
+            if labels.dtype.kind not in "OU":
+                continue
+            for row, label in enumerate(labels[start:].tolist(), start):
+                is_total = isinstance(label, str) and _TOTAL.fullmatch(label)
+                if is_total and self.frame.index[self.series(column).isin([label])].nunique() == 1:
+                    raise DataError(
+                        f"Column {self.name(column)}, {self.origin.row(row)}: {label!r} looks "
+                        "like a summary of the rows above, not a unit. Remove the row, or give it "
+                        "another label."
+                    )
+
     def distinct(self, column: int) -> tuple[np.ndarray, list]:
         """A code for each row, -1 where it is missing, and the values that the codes stand for."""
         if column not in self._distinct:
@@ -155,11 +190,10 @@ class Table:
         codes, values = self.distinct(column)
         return np.array([test(value) for value in (*values, None)])[codes]
 
-    def sample(self, column: int, rows: np.ndarray | None = None) -> list:
+    def sample(self, column: int) -> list:
         """Distinct values from the top, the end and all through a column; None for a gap."""
-        chosen = spread(len(self) if rows is None else len(rows))
-        cells = self.array(column).take(chosen if rows is None else rows[chosen])
-        values = np.where(pd.isna(cells), None, np.asarray(cells, dtype=object)).tolist()
+        values = np.array(self.array(column).take(spread(len(self))), dtype=object)
+        values[pd.isna(values)] = None
         return list(dict.fromkeys(value for value in values if isinstance(value, Hashable)))
 
     def holds_amounts(self, column: int) -> bool:
@@ -279,6 +313,7 @@ class Table:
                 + (f" with a decimal {mark}" if decimal_evidence([cells[codes[row]]])[0] else "")
                 + "."
                 + (_FROM_DATES if is_time and is_date(cells[codes[row]]) else _CORRECT)
+                + _MARK_SURVIVOR * (is_time and bool(_MARKED.fullmatch(str(cells[codes[row]]))))
             ),
         )
         units = {i: unit for i, unit in units.items() if not wrong[i]}

@@ -1,5 +1,6 @@
 """Times and states together: the interval in which each unit's life is known to end."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ class Lives(NamedTuple):
 
     lower: np.ndarray
     upper: np.ndarray
-    count: np.ndarray
+    count: np.ndarray  # type: ignore[assignment]
     entry: np.ndarray | None
     unit: str | None
     reading: str  # how failures were told from survivors
@@ -43,7 +44,21 @@ def read_ages(
     for column in (*(() if dated else time), entry):
         if column is not None:
             ages[column] = table.numbers(column, is_time=True)
+    for column, numbers in ages.items():
+        if numbers.unit in ("seconds", "C") and not table.headers[column].time_unit:
+            _warn_of_letters(table, column)
     return ages, common_unit(table, ages)
+
+
+def _warn_of_letters(table: Table, column: int) -> None:
+    """An S on some times only is more likely a survivor's mark than seconds."""
+    cells = [str(cell).strip() for cell in table.sample(column) if cell is not None]
+    marked = [cell for cell in cells if re.fullmatch(r"(?i)[\d.,]+ ?[sc]", cell)]
+    if 0 < len(marked) < len(cells) and any(cell[-1:].isdigit() for cell in cells):
+        table.warnings.append(
+            f"Column {table.name(column)}: the letter in {shown(marked[0])} is read as a unit. If "
+            "it marks a survivor, write + in its place."
+        )
 
 
 def plain_ages(table: Table, column: int, numbers: Numbers) -> np.ndarray:

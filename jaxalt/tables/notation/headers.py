@@ -146,6 +146,8 @@ def _temperature_of(words: tuple[str, ...], unit: str | None) -> str | None:
     found = {temperature_unit(unit)} if unit else set()
     # A lone letter inside a header may be anything ("Oven C temp"), unless it follows the noun.
     for before, word in zip(("temp", *words), words, strict=False):
+        if word == "of":  # °F only at the end, where it is the unit
+            continue
         if len(word) > 1 or len(words) == 1 or (before in _TEMPERATURE_WORDS and word != words[0]):
             found.add(temperature_unit(word))
     found.discard(None)

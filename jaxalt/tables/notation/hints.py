@@ -18,9 +18,12 @@ TIME_FILLERS = vocabulary(
 WEAK_FILLERS = vocabulary("n nf no num stress exposure aging ageing run until before first")
 _OTHER_AGES = vocabulary(
     "operations actuations activations starts switchings shots reversals flights landings "
-    "insertions pulses strokes distance readout readpoint tstop futime nf zeit stunden zyklen "
-    "lastwechsel lebensdauer laufzeit ausfallzeit temps durée heures tiempo horas ciclos tempo "
-    "ore cicli tijd uren czas timmar время 時間 时间 寿命 시간"
+    "insertions pulses strokes distance readout tstop futime nf temps durée heures "
+    "tiempo horas ciclos tempo ore cicli tijd uren czas timmar время"
+)
+_AGE_ENDINGS = (
+    *vocabulary("zeit stunden zyklen lastwechsel dauer 時間 时间 寿命 시간"),
+    "readpoint",
 )
 _NOT_AGES = vocabulary(
     "per rate dwell ramp soak hold period pulse rise cure curing bake anneal burn prior previous "
@@ -71,7 +74,8 @@ _BYSTANDERS = vocabulary(
     "plant operator op technician tech engineer inspector analyst user owner initials who by shift "
     "supplier vendor manufacturer customer product material design colour color spool date day "
     "week year month los charge probe platz kanal four lote horno forno turno équipe ugn uuni pec "
-    "piec fırın data nr no number num #"
+    "piec fırın data nr no number num # uni ovn kemence cuptor pecí lò ca posten poste banc banco "
+    "person personnel staff worker employee signed signature location"
 )
 _BYSTANDER_FILLERS = vocabulary("test tested of de du code type start end in out work order n°")
 _BYSTANDER_ENDINGS = vocabulary("id sn serial date nr no number name by")
@@ -79,8 +83,9 @@ _BYSTANDER_STEMS = re.compile(
     "seri[eaë]|série|nummer|numéro|n[uú]mero?$|datum|fecha|ofen|kammer|schrank|prüfer|pruefer|"
     "bediener|bearbeiter|schicht|prüfstand|lieferant|hersteller|op[eé]rat(eur|ore?|ör)|operador|"
     "t[eé]cnico|technicien|étuve|enceinte|c[aá]mara|estufa|komora|fournisseur|proveedor|"
-    "печь|камера|оператор|дата|номер|партия|番号|编号|編號|序号|序列|炉|槽|烘箱|担当|作業者|操作|"
-    "日付|日期|ロット|批|번호|작업자|날짜|오븐|챔버"
+    "operat(ø|ó|o)r|operaattori|kezelő|teknis|laborant|sarjanumero|sorszám|tarih|tanggal|"
+    "печь|камера|оператор|дата|номер|партия|番号|编号|編號|序号|序列|炉|槽|烘箱|作業者|操作|"
+    "日付|日期|ロット|批|번호|작업자|날짜|오븐|챔버|担当|試験者|測定者|测试员|試験機|试验箱"
 )
 _LOTS = vocabulary(
     "lot batch wafer leg group cell product part device model design condition charge los lote "
@@ -106,13 +111,13 @@ def is_time(header: Header, fillers: frozenset[str] = TIME_FILLERS) -> bool:
 @_cached
 def mentions_time(header: Header) -> bool:
     has_unit = (header.unit or "").casefold() in TIME_UNITS
-    return has_unit or not (TIME_NOUNS | _OTHER_AGES).isdisjoint(header.words)
+    has_noun = not (TIME_NOUNS | _OTHER_AGES).isdisjoint(header.words)
+    return has_unit or has_noun or header.stem.endswith(_AGE_ENDINGS)
 
 
 def may_be_age(header: Header) -> bool:
     """Such as "Toaster cycles", but not "Dwell time" or "Cycles per day"."""
-    is_age = mentions_time(header) or header.stem == "readpoint"
-    return is_age and _NOT_AGES.isdisjoint(header.words) and not is_measure(header)
+    return mentions_time(header) and _NOT_AGES.isdisjoint(header.words) and not is_measure(header)
 
 
 @_cached
@@ -121,14 +126,16 @@ def is_measure(header: Header) -> bool:
     if (header.unit or "").casefold() in TIME_UNITS or not TIME_NOUNS.isdisjoint(header.words):
         return False
     has_unit = bool(header.temperature or (header.unit and is_unit(header.unit)))
-    return has_unit or any(w in _STRESS_WORDS or (len(w) > 1 and is_unit(w)) for w in header.words)
+    return has_unit or any(
+        w in _STRESS_WORDS or (len(w) > 1 and w != "of" and is_unit(w)) for w in header.words
+    )
 
 
 @_cached
 def hints_at_count(header: Header) -> bool:
     """Whether the column is so likely a count that the user must say."""
     words = set(header.words)
-    if (header.unit and is_unit(header.unit)) or is_time(header):
+    if (header.unit and is_unit(header.unit)) or is_time(header) or header.stem in ("sn", "pn"):
         return False
     if "size" in words:
         return not words.isdisjoint(("sample", "group", "batch", "lot"))

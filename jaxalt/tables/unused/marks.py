@@ -1,0 +1,200 @@
+"""What an unused column of labels or marks might be: the status, or the failure mode."""
+
+import re
+
+import numpy as np
+
+from jaxalt.errors import DataError
+from jaxalt.tables.columns import modes
+from jaxalt.tables.columns.fractions import FRACTION
+from jaxalt.tables.columns.labels import label_text
+from jaxalt.tables.columns.status import (
+    FAILED,
+    SURVIVED,
+    is_blank,
+    kind_of_values,
+    label_option,
+    listed,
+    read_status,
+    state_of,
+    tells_of_survival,
+)
+from jaxalt.tables.notation import hints
+from jaxalt.tables.notation.numerals import looks_numeric
+from jaxalt.tables.notation.origin import shown
+from jaxalt.tables.unused.evidence import Evidence, kinds_of
+
+_STATUS_CODES = ({0, 1}, {1, 2}, {-1, 1}, {0, 2}, {0, 1, 2})
+_NUMBERED = re.compile(r"(\D*)\d+(\D*)|(|.*[\W_])[a-z]()")
+
+
+def as_modes(seen: Evidence, column: int) -> str | None:
+    """Labels that tell the failures apart, with one label or none on the survivors."""
+    table, header = seen.table, seen.table.headers[column]
+    codes, values = table.distinct(column)
+    own = [values[code] for code in np.unique(codes[seen.failed]) if code >= 0]
+    if seen.roles.by_modes or seen.roles.mode is not None or len(own) < 2:
+        return None
+    if not modes.is_mode_header(header):
+        theirs = np.unique(codes[~seen.failed])
+        if len(theirs) != 1 or hints.is_bystander(header) or any(map(looks_numeric, own)):
+            return None
+        is_apart = np.mean(codes[seen.failed] == theirs[0]) <= (0.2 if theirs[0] < 0 else 0)
+        says_none = theirs[0] < 0 or not modes.modes_among([values[theirs[0]]])
+        is_chance = not says_none and (np.sum(~seen.failed) < 3 or seen.goes_with_cell(codes))
+        if (
+            not is_apart
+            or is_chance
+            or len(own) > 0.7 * seen.failed.sum()
+            or all(map(state_of, own))
+        ):
+            return None
+    if len(found := modes.modes_among(own)) < 2:
+        return None
+    survivors = ""
+    if seen.lacks_status:
+        option = label_option("censored", table, column, "LABEL")
+        survivors = f" Every row is taken for a failure: if a label marks survivors, add {option}."
+    return modes.pooling(table, column, found) + survivors
+
+
+def as_status(seen: Evidence, column: int) -> str | None:
+    """Where nothing else tells failures from survivors."""
+    if not seen.lacks_status:
+        return None
+    table, name = seen.table, seen.table.name(column)
+    values = table.distinct(column)[1]
+    labels, gaps = [v for v in values if not is_blank(v)], table.rows_where(column, is_blank)
+    opening = (
+        f"Column {name} could be a status, but is not used, so every row is taken for a failure."
+    )
+    if table.holds_dates(column):
+        if not (gaps.any() and gaps[seen.time.argmax()]):
+            return None
+        return f"{opening} If only the failures have a date, pass failed={name} (--failed)."
+    if remarks := list(filter(tells_of_survival, values)):
+        option = label_option("censored", table, column, *remarks[:20])
+        return (
+            f"Column {name} says {shown(remarks[0])}, but is not read as a status, so every row "
+            f"is taken for a failure. If that marks a survivor, pass {option} (--censored)."
+        )
+    if hints.is_measure(table.headers[column]) or not labels:
+        return None
+    survivors = _likely_survivors(seen, column, labels)
+    if not survivors and hints.is_bystander(table.headers[column]):
+        return None
+    fractions = [FRACTION.fullmatch(str(label)) for label in labels]
+    if all(each and int(each[1]) <= int(each[2]) for each in fractions):
+        return (
+            f"Column {name} is not used, but may give failures/units at readouts. If it does, "
+            f"pass failures={name} (--failures)."
+        )
+    if (kind := kind_of_values(values[:50])) == "flags":
+        return (
+            f"{opening} If its 1 or true is a failure, pass failed={name} (--failed); if it is a "
+            f"survivor, censored={name} (--censored)."
+        )
+    if not (survivors or _could_be_status(seen, column, labels)):
+        return None
+    states = {state_of(label, is_named=True) for label in labels}
+    if states == {FAILED, SURVIVED} and not gaps.any() and kind is None:
+        words = listed(labels, "and")
+        return f"{opening} If {words} say which units failed, pass failed={name} (--failed)."
+    if gaps.any() and survivors in ([], [None], labels):
+        ways = [label_option(way, table, column, *labels[:20]) for way in ("censored", "failed")]
+        return (
+            f"{opening} If {listed(labels)} is on the survivors, pass {ways[0]} (--censored); if "
+            f"it is on the failures, {ways[1]} (--failed)."
+        )
+    offered = labels if len(labels) <= 3 or not survivors else survivors
+    ways = [
+        f"{label_option('censored', table, column, label)} if {shown(label)} marks the survivors"
+        for label in offered
+    ]
+    several = " Put commas between several labels." * (len(labels) > 2)
+    return f"{opening} If it is the status, pass {', or '.join(ways)} (--censored).{several}"
+
+
+def as_second_status(seen: Evidence, column: int) -> str | None:
+    """Words that contradict the status that is read."""
+    if not seen.given.seeks_status or seen.lacks_status:
+        return None
+    table, name = seen.table, seen.table.name(column)
+    if kind_of_values(table.distinct(column)[1][:50]) == "words":
+        try:
+            agrees = (read_status(table, column, None)[0] == SURVIVED) != seen.failed
+        except DataError:
+            agrees = np.array(False)
+    else:
+        agrees = ~(table.rows_where(column, modes.is_plain_survivor) & seen.failed)
+    if agrees.all():
+        return None
+    return (
+        f"Column {name} could be a status, but is not used, and disagrees with the one that is. "
+        f"If it says which units failed, pass failed={name} (--failed)."
+    )
+
+
+def _codes(seen: Evidence, column: int) -> np.ndarray:
+    return np.where(seen.table.rows_where(column, is_blank), -1, seen.table.distinct(column)[0])
+
+
+def _likely_survivors(seen: Evidence, column: int, labels: list) -> list:
+    """The labels, or None for no label, that stand out as the survivors' whatever the header."""
+    if any(map(looks_numeric, labels)):
+        return []
+    codes, values = _codes(seen, column), seen.table.distinct(column)[1]
+    said = [v for v in labels if len(str(v)) > 2 and state_of(v, is_named=True) == SURVIVED]
+    if said and len(said) < len(labels) + (codes.min() < 0):
+        return said
+    # As when a test is stopped: the ties at the end have one label, which no other row has.
+    ends = np.flatnonzero(seen.at_end)
+    tied = ends[np.bincount(seen.outcome)[seen.outcome[ends]] > 1]
+    if not len(tied) or kinds_of(codes) == 1:
+        return []
+    own = codes == (code := np.bincount(codes[tied] + 1).argmax() - 1)
+    if not seen.at_end[own].all() or 4 * own[tied].sum() < 3 * len(tied):
+        return []
+    return [None if code < 0 else values[code]]
+
+
+def _could_be_status(seen: Evidence, column: int, labels: list) -> bool:
+    """A few labels, or a mark on some rows, that look like no part of a design."""
+    codes = _codes(seen, column)
+    gaps, kinds, rows = codes < 0, kinds_of(codes), len(codes)
+    if not 2 <= kinds <= 8 or (kinds == rows and rows > 2):
+        return False
+    if all(map(looks_numeric, labels)):
+        numbers = {float(str(label).replace(",", ".")) for label in labels if _is_small(label)}
+        is_mark = gaps.any() and len(labels) == 1
+        if len(numbers) < len(labels) or not (is_mark or numbers in _STATUS_CODES):
+            return False
+    for code in np.unique(codes):
+        own = codes == code
+        if seen.at_end[own].all() and kinds_of(seen.outcome[own]) < own.sum():
+            return True
+    if seen.goes_with_cell(codes):
+        return False
+    if kinds > 3 + bool(gaps.any()):  # failure modes, if the longest lives stand apart from them
+        longest = codes[np.argsort(seen.time)[-3:]]
+        return bool((longest[-1] < 0 and gaps.mean() < 0.6) or kinds_of(longest) == 1)
+    if gaps.any():
+        is_remark = all(len(str(label).split()) > 1 for label in labels)
+        return not (is_remark and np.sum(~gaps) == len(labels) and not seen.at_end[~gaps].any())
+    takes_turns = rows >= 3 * kinds and (codes[kinds:] == codes[:-kinds]).all()
+    return not (takes_turns or _are_names(labels))
+
+
+def _is_small(label: object) -> bool:
+    return bool(re.fullmatch(r"-?\d([.,]0*)?", str(label).strip()))
+
+
+def _are_names(labels: list) -> bool:
+    """Such as A and B, or "Oven 1" and "Oven 2"."""
+    texts = sorted(label_text(label).casefold() for label in labels)
+    matches = [_NUMBERED.fullmatch(text[:50]) for text in texts]
+    if not all(matches) or len({match.groups() for match in matches if match}) > 1:
+        return False
+    if all(len(text) == 1 for text in texts):
+        return "".join(texts) in ("ab", "abc", "xy", "xyz")
+    return not all(map(looks_numeric, labels))
