@@ -21,7 +21,7 @@ from jaxalt.tables.columns.roles import Choice
 from jaxalt.tables.columns.stresses import read_stress
 from jaxalt.tables.columns.table import Table
 from jaxalt.tables.files.reader import as_frame
-from jaxalt.tables.life import _read_counts, _refuse_total_row
+from jaxalt.tables.life import _read_counts
 from jaxalt.tables.records import LifeTable, StressColumn
 
 _SAMPLE = 20_000
@@ -63,7 +63,7 @@ def read_readings(
         raise DataError(f"Column {name} is given both as {taken[unit_column]} and as the unit.")
     status, status_option = sides.find_status(table, taken, failed, censored)
     layout = layouts.find_layout(table, taken, time, measured, count)
-    _refuse_total_row(table)
+    table.refuse_total_row()
     group_labels = None
     if by_columns:
         table.group, group_labels = code_groups(table, by_columns)
