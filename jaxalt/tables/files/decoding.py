@@ -37,8 +37,9 @@ _WORD = re.compile(r"[a-zA-Z\x80-\U0010ffff]+")
 # Each counts only where it is not half of a character, nor a letter inside a word.
 _SIGNS = re.compile(
     r"(?<![^\x00-\x7f])(?:[°º] ?[CF]|℃|[°µ±×·–—€’®©™\xa0]|(?<![a-zA-Z])[„“‘«]"
-    r"|[²³¼½¾”»](?![a-zA-Z]))(?![^\x00-\x7f])"
+    r"|(?:[²½”»]|(?<![a-zA-Z])[³¼¾]|(?<=m)³|(?<=in|ft)³)(?![a-zA-Z]))(?![^\x00-\x7f])"
 )
+_RARE_LETTER = re.compile(r"(?<![a-zA-Z])[\u0180-\u02af\u0460-\u052f](?![a-zA-Z])")
 _COMMON_CHINESE = re.compile(rb"(?:[\x00-\x7f]|[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])*+")
 # The accented letters of each language that a Latin code page is for, the likelier first.
 _ALPHABETS = [
@@ -57,8 +58,8 @@ def as_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, list[s
     """The text as UTF-8, and a warning if its encoding is only a guess."""
     warnings = []
     encoding = encoding or _marked_encoding(data)
-    if encoding is None and not _is_utf8(data):
-        encoding, doubtful = _guess_code_page(data)
+    if encoding is None and not data.isascii():
+        encoding, doubtful = _guess_encoding(data)
         if doubtful:
             warnings.append(
                 f"The encoding of {name} is not marked, and was guessed to be {encoding}. If "
@@ -108,10 +109,6 @@ def _marked_encoding(data: bytes) -> str | None:
     }.get(zeros)  # type: ignore[arg-type]
 
 
-def _is_utf8(data: bytes) -> bool:
-    return data.isascii() or _decoded(data, "utf-8") is not None
-
-
 def _decoded(data: bytes, encoding: str) -> str | None:
     try:
         return data.decode(encoding)
@@ -119,8 +116,17 @@ def _decoded(data: bytes, encoding: str) -> str | None:
         return None
 
 
+def _guess_encoding(data: bytes) -> tuple[str | None, str | None]:
+    """The likeliest one (None for UTF-8), and a word that it may misread, if there is doubt."""
+    if (text := _decoded(data, "utf-8")) is None:
+        return _guess_code_page(data)
+    # By chance some Chinese words, "failure" among them, are also rare letters in UTF-8.
+    if _RARE_LETTER.search(text, 0, CACHED_BYTES) and _COMMON_CHINESE.fullmatch(data):
+        return "gb18030", next(iter(_foreign_words(data.decode("gb18030", "replace"))), "a name")
+    return None, None
+
+
 def _guess_code_page(data: bytes) -> tuple[str, str | None]:
-    """The likeliest encoding, and a word that it may misread, unless the text leaves no doubt."""
     lines = itertools.islice((line for line in io.BytesIO(data) if not line.isascii()), 200)
     sample = b"".join(line[:5000] for line in lines)
     lenient = sample.decode(errors="replace")

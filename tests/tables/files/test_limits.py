@@ -1,9 +1,11 @@
 """Input past a limit is refused before it is held in memory."""
 
 import io
+import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -43,7 +45,10 @@ def test_refusals_under_a_memory_cap(tmp_path):
         "corner.xlsx": "columns in sheet",
         "packed.xlsx": "unpacked, is over the limit",
         "long.parquet": "the limit is 50,000,000",
+        "far_cell.ods": "the limit is 20,000,000",
+        "unpacks_huge.parquet": "unpacked, is over the limit of 2,048 MB",
     }
+    shutil.copytree(Path(__file__).parent / "faults", tmp_path, dirs_exist_ok=True)
     with open(tmp_path / "huge.csv", "wb") as file:
         file.truncate(limits.MOST_FILE_BYTES + 1)
     (tmp_path / "long.csv").write_bytes(b"hours\n" + b"1\n" * (limits.MOST_ROWS + 1))

@@ -49,6 +49,7 @@ def test_a_guessed_code_page_is_said_and_can_be_named():
 @pytest.mark.parametrize(
     ("encoding", "label"),
     [("cp1250", label) for label in ("Łódź", "pęknięcie", "zły", "Šarže č. 1", "főpróba")]
+    + [("cp1250", "był"), ("gb18030", "失效"), ("gb18030", "一")]
     + [("cp1254", label) for label in ("Fırın", "İzmir", "başarılı")]
     + [("gb18030", label) for label in ("甲", "好", "中", "是", "Lot批", "白", "正常", "批次1")]
     + [("cp950", "甲"), ("cp932", "あ"), ("cp1251", "А"), ("cp850", "Lötstelle")]
@@ -70,9 +71,15 @@ def test_the_guess_goes_by_the_letters_of_a_language(encoding, label):
     assert parsed(f"hours,lot\n1,{label}\n".encode(encoding))["lot"][0] == label
 
 
-@pytest.mark.parametrize("label", ["Prüfling", "Größe", "café", "5 µm", "N/mm²", "Kim’s – ½"])
+@pytest.mark.parametrize("label", ["Prüfling", "Größe", "café", "5 µm", "N/mm²", "cm³", "Kim’s – ½"])
 def test_western_text_without_another_reading_gets_no_warning(label):
     table = checked(f"hours,lot\n1,{label}\n".encode("cp1252"), category("lot"))
+    assert (table.columns[0].levels, table.warnings) == ((label,), ())
+
+
+@pytest.mark.parametrize("label", ["é", "Hư", "да", "α", "85 °C", "失效", "сәтсіз"])
+def test_utf8_is_not_taken_for_chinese(label):
+    table = checked(f"hours,lot\n1,{label}\n".encode(), category("lot"))
     assert (table.columns[0].levels, table.warnings) == ((label,), ())
 
 

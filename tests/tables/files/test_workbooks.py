@@ -209,7 +209,8 @@ def test_a_formula_that_gave_nothing_is_an_empty_cell():
 def test_a_formula_that_gave_an_error_in_xls():
     results = struct.pack("<2Q", 0xFFFF000000000003, 0xFFFF0000002A0002)
     data = xls([ENDS, [1, 2], [3, FORMULA]]).replace(results[:8], results[8:])
-    assert "row 3 of sheet 'Data' of the input: '#N/A'" in refusal(checked, data)
+    message = refusal(checked, data)
+    assert "row 3 of sheet 'Data'" in message and "'#N/A' is a spreadsheet's error" in message
 
 
 @pytest.mark.parametrize(
