@@ -49,13 +49,13 @@ class Across:
         if self.levels:
             self.tested = np.arange(len(self.levels), dtype=float)
             return
-        self._scale = scales.StressScale(study, effect)
+        self.scale = scales.StressScale(study, effect)
         if stress in study.table.stresses:
             values = study.table.stresses[stress][study.table.count > 0]
         else:
             assert study.profiles is not None
             values = np.append(study.profiles.first[stress], study.profiles.last[stress])
-        self.tested = np.unique(values[np.isfinite(self._scale.forward(values))])
+        self.tested = np.unique(values[np.isfinite(self.scale.forward(values))])
 
     def _read(self, at: Conditions) -> curves.Condition:
         """The conditions, which may leave out this stress."""
@@ -90,8 +90,8 @@ class Across:
             return self.tested
         low, high = self._ends[[0, -1]]
         if low == high:  # the coefficient is fixed, and the test had one level
-            low, high = self._scale.back(self._scale.limits([low], (0.0, 0.0)))
-        grid = self._scale.evenly(low, high, count)
+            low, high = self.scale.back(self.scale.limits([low], (0.0, 0.0)))
+        grid = self.scale.evenly(low, high, count)
         return grid if self.use is None else np.union1d(grid, [self.use])
 
     def conditions(self, values: np.ndarray) -> dict[str, Any]:
@@ -106,9 +106,9 @@ class Across:
         share = min((room + 12) / (0.95 * canvas.size_in_points(ax)[0]), 0.35) if room else 0.0
         spare = max(share * (1 + _MARGIN) / (1 - share), _MARGIN)
         margins = (_MARGIN, spare) if room and self.room_on_right else (spare, _MARGIN)
-        self._scale.apply(ax, self._ends, margins)
+        self.scale.apply(ax, self._ends, margins)
 
-    def _shift(self, place: int, count: int) -> float:
+    def shift(self, place: int, count: int) -> float:
         """The estimates at a category's level stand in a row beside its data."""
         return (place + 1) * 0.3 / (count + 1) if count > 1 else 0.0
 
@@ -125,7 +125,7 @@ class Across:
         """Estimates with their bounds: a line in a band, or for a category, marks on strokes."""
         estimate, low, high = found.T
         if self.levels:
-            x, limits = grid + self._shift(place, count), ax.get_ylim()
+            x, limits = grid + self.shift(place, count), ax.get_ylim()
             low, high = np.clip(low, *limits), np.clip(high, *limits)
             canvas.bars(ax, x, low, high, color=colour, linewidth=1.3, label="_bounds")
             marker = canvas.MARKERS[place % len(canvas.MARKERS)]

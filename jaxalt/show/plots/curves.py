@@ -19,7 +19,7 @@ from jaxalt.results.predictions import Predictions, solved_of, study_of
 from jaxalt.results.words import place_text
 from jaxalt.study.hooks import hook, require_plain
 from jaxalt.study.paths import cut_profiles
-from jaxalt.study.study import Data, Study
+from jaxalt.study.study import Data, Study, distinct
 from jaxalt.tables.conditions import Conditions
 
 Condition = dict[str, Any]  # a value for each stress, as the user knows it
@@ -95,6 +95,11 @@ def mildest(fit: Fit) -> Use:
         values |= {n: np.maximum(profiles.first[n], profiles.last[n])[run] for n in profiles.first}
     if not study.columns:
         return steady_use(study, {})
+    if study.specification.kind is not None:  # it may have no single μ
+        first = distinct(list(values.values()), len(next(iter(values.values()))))[1]
+        at = {name: study.labelled(name, values[name][first]) for name in study.columns}
+        longest = lives(fit, 0.5, at)[:, 0, 0].argmax()
+        return steady_use(study, {name: column[longest] for name, column in at.items()})
     best = np.argmax(fitted_at(solved_of(fit), values, len(next(iter(values.values())))).mu)
     return steady_use(study, {n: study.labelled(n, values[n][best]) for n in study.columns})
 

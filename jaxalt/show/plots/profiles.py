@@ -22,7 +22,7 @@ def profiles(
     fit: Fit, stress: str | None = None, *, mission: Data | None = None, ax: Axes | None = None
 ) -> Axes:
     """A stress against time in each of the test's profiles, with its failures, or in a mission."""
-    study = study_of(curves.one_fit(fit))
+    study = study_of(curves.one_fit(fit, any_kind=True))
     table = study.profiles
     if mission is not None:
         table = read_profiles(mission, list(study.columns.values()))

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from jaxalt.errors import DataError
+from jaxalt.extensions.modes.results import Modes
 from jaxalt.prediction import inquiries
 from jaxalt.prediction.bound_options import BoundOptions, read_request
 from jaxalt.results import words
@@ -17,9 +18,11 @@ from jaxalt.results.summary import name_bounds
 from jaxalt.show.drawing import canvas, labels, scales
 from jaxalt.show.plots import curves, samples
 from jaxalt.show.plots.across import Across, choose_stress
+from jaxalt.show.plots.modes import modes_against_stress
 from jaxalt.show.plots.samples import Sample
 from jaxalt.tables.conditions import Conditions
 
+_FRACTIONS = (0.01, 0.1, 0.5)
 _MOST_COUNTS = 30  # marks of survivors that are labelled with their number
 _MOST_FACTORS = 12
 _CROWD = 1000
@@ -30,15 +33,19 @@ def life_stress(
     stress: str | None = None,
     *,
     at: Conditions = None,
-    p: ArrayLike = (0.01, 0.1, 0.5),
+    p: ArrayLike | None = None,
     ax: Axes | None = None,
     **options: Unpack[BoundOptions],
 ) -> Axes:
     """Life against a stress, on the scale that straightens their relationship.
 
     There is a line with bounds for each fraction `p`, and the lives are read off at use. Other
-    stresses are held at use, and the data are moved there by the fitted model.
+    stresses are held at use, and the data are moved there by the fitted model. Failure modes
+    get a line each, for one fraction.
     """
+    if isinstance(fit, Modes):
+        return modes_against_stress(fit, stress, at, p, ax, options)
+    p = _FRACTIONS if p is None else p
     study, bounds = study_of(curves.one_fit(fit)), name_bounds(read_request(options))
     across, p = Across(fit, choose_stress(study, stress), at), curves.fractions(p)
     grid = across.grid(curves.points_along(options))

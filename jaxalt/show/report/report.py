@@ -17,6 +17,7 @@ from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.show.plots import curves
 from jaxalt.show.report import demonstration as demonstration  # it registers its chapters
 from jaxalt.show.report import lots as lots
+from jaxalt.show.report import modes as modes
 from jaxalt.show.report import overview, steps
 from jaxalt.show.report.asked import Asked
 from jaxalt.show.report.page import Page
