@@ -16,8 +16,8 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import logsumexp
 
-from jaxalt.engine.derivatives import Columns, sum_over_rows
-from jaxalt.engine.elimination import solve
+from jaxalt.engine.derivatives import Columns, _differentiate_rows, sum_over_rows
+from jaxalt.engine.elimination import once, solve
 from jaxalt.engine.newton import Evaluation, Objective
 from jaxalt.kernels.drawing import Template, draw_test
 from jaxalt.kernels.problem import Problem, pose
@@ -70,6 +70,20 @@ class Drift(Model):
         return Shape(values[0], log_unit_sigma, values[1 + self.repeated], exponent)
 
 
+class _Lines(NamedTuple):
+    """All that each unit's exact readings say, so that the nodes need not visit each of them.
+
+    Their sum of squares is rest + hold·(b - new)² + size·(rate - shift·b - ρ)², at b and ρ.
+    """
+
+    size: Array
+    rate: Array
+    shift: Array
+    hold: Array
+    new: Array
+    rest: Array
+
+
 @pose.register(Drift)
 class DriftProblem(Problem):
     model: Drift
@@ -85,10 +99,12 @@ class DriftProblem(Problem):
         self._known = aged * (1.0 if offset is None else jnp.exp(-offset))
         if not model.fits_exponent:
             self._known *= jnp.exp(self._log_time)
+        self._count, self._known_lines = self._by_unit(self._exact), None
+        if model.repeated and not model.fits_exponent:
+            self._known_lines = self._lines(self._known)
 
     def constant(self) -> Array:
-        exact = self._by_unit(self._exact)
-        return self.rows.weight @ (self.rows.extra["jacobian"] - _LOG_ROOT_TAU * exact)
+        return self.rows.weight @ (self.rows.extra["jacobian"] - _LOG_ROOT_TAU * self._count)
 
     def _by_unit(self, values: Array) -> Array:
         return values.sum(0) if self.model.repeated else values
@@ -99,26 +115,32 @@ class DriftProblem(Problem):
             return self._known
         return self._known * jnp.exp(exponent * self._log_time)
 
+    def _lines(self, path: Array) -> _Lines:
+        exact, reading = self._exact, self._reading
+        size = (exact * path * path).sum(0)
+        rate, shift = ((exact * path * a).sum(0) / (size + (size == 0)) for a in (reading, 1.0))
+        left, one = exact * (reading - rate * path), exact * (1 - shift * path)
+        hold = (one * one).sum(0)
+        new = (one * left).sum(0) / jnp.where(hold > 1e-20, hold, jnp.inf)
+        return _Lines(size, rate, shift, hold, new, ((left - new * one) ** 2).sum(0))
+
     def _given_rate(self, shape: Shape) -> Callable[[Array], Array]:
         """Each unit's log-likelihood as a function of its ln(rate)."""
-        rise, path, exact = self._reading - shape.new, self.path(shape.exponent), self._exact
-        precision = jnp.exp(-shape.log_sigma)
+        path, precision = self.path(shape.exponent), jnp.exp(-shape.log_sigma)
+        rest = self.rows.extra.get("scatter", 0.0)
         if self.model.repeated:
-            # Exact readings act through their own best rate, so the nodes need not visit each.
-            size = (exact * path * path).sum(0)
-            best = (exact * path * rise).sum(0) / jnp.where(size > 0, size, 1.0)
-            rest = (exact * (rise - best * path) ** 2).sum(0)
-        else:
-            size, best, rest = None, None, 0.0
-        level = -self._by_unit(exact) * shape.log_sigma - precision**2 / 2 * rest
+            lines = self._known_lines or self._lines(path)
+            best = lines.rate - shape.new * lines.shift
+            rest = lines.rest + lines.hold * (shape.new - lines.new) ** 2
+        level = -self._count * shape.log_sigma - precision**2 / 2 * rest
 
         def height(log_rate: Array) -> Array:
             rate = jnp.exp(log_rate)
-            z = (rise - rate * path) * precision
+            z = (self._reading - shape.new - rate * path) * precision
             if self.model.repeated:
-                total = level - precision**2 / 2 * size * (best - rate) ** 2
+                total = level - precision**2 / 2 * lines.size * (best - rate) ** 2
             else:
-                total = level - exact * z * z / 2
+                total = level - self._exact * z * z / 2
             if not self.model.censored:
                 return total
             tail = log_normal_survival(jnp.where(self._kind == ABOVE, z, -z))
@@ -144,22 +166,22 @@ class DriftProblem(Problem):
         higher = height(guess) - guess * guess / 2 > height(jnp.zeros_like(guess))
         return place_nodes(height, jnp.where(higher, guess, 0.0))
 
-    def of_units(self, nodes: Nodes | None, log_rate: Array, *others: Array) -> Array:
-        """Each unit's log-likelihood, times its weight."""
-        shape = self.model.shape(others)
-        if nodes is None:
-            return self.rows.weight * self._given_rate(shape)(log_rate)
-        return self.rows.weight * logsumexp(self.at_nodes(nodes, log_rate, shape), axis=0)
-
-    def at_nodes(self, nodes: Nodes, log_rate: Array, shape: Shape) -> Array:
-        return jax.vmap(self._given_effect(log_rate, shape))(nodes.effects) + nodes.log_weights
+    def at_nodes(self, nodes: Nodes, log_rate: Array, *others: Array) -> Array:
+        height = self._given_effect(log_rate, self.model.shape(others))
+        return jax.vmap(height)(nodes.effects) + nodes.log_weights
 
     def _objective(self) -> Objective:
-        direct = tuple(range(self.model.sigma_position, self.model.size))
+        model, at = self.model, self.model.sigma_position
 
         def objective(point: Array) -> Evaluation:
-            of_units = partial(self.of_units, self.nodes(point))
-            return sum_over_rows(of_units, self.columns, direct)(point)
+            def of_units(log_rate: Array, *others: Array) -> Array:
+                return self._given_rate(model.shape(others))(log_rate)
+
+            if (nodes := self.nodes(point)) is not None:
+                arguments = [self.columns.combine(point[:at]), *point[at:]]
+                of_units = _log_sum_near(partial(self.at_nodes, nodes), arguments)
+            direct = tuple(range(at, model.size))
+            return sum_over_rows(lambda *a: self.rows.weight * of_units(*a), self.columns, direct)(point)
 
         return objective
 
@@ -215,13 +237,34 @@ class DriftProblem(Problem):
         return jnp.where(point[-1] > 0, slack, jnp.inf) if model.fits_exponent else slack
 
 
+def _log_sum_near(terms: Callable[..., Array], arguments: list[Array]) -> Callable[..., Array]:
+    """The log of the sum of exp(terms) over nodes, to second order about these arguments.
+
+    Its derivatives are moments of the terms' own, so that the nodes are visited only once.
+    """
+    at = _differentiate_rows(terms, arguments)
+    top = at.value.max(0)
+    mass = once(jnp.exp(at.value - top))
+    total = mass.sum(0)
+    slopes = {i: (mass * first).sum(0) / total for i, first in at.first.items()}
+    apart = {i: first - slopes[i] for i, first in at.first.items()}
+    bends = {
+        (i, j): (mass * (second + apart[i] * apart[j])).sum(0) / total / (1 + (i == j))
+        for (i, j), second in at.second.items()
+    }
+
+    def near(*moved: Array) -> Array:
+        steps = [new - old for new, old in zip(moved, arguments, strict=True)]
+        rise = sum(slope * steps[i] for i, slope in slopes.items())
+        return top + log(total) + rise + sum(b * steps[i] * steps[j] for (i, j), b in bends.items())
+
+    return near
+
+
 @log_likelihood.register(Drift)
 def _log_likelihood(model: Drift, vector: Array, rows: Rows) -> Array:
-    problem, at = DriftProblem(model, rows), model.sigma_position
-    units = problem.of_units(
-        problem.nodes(vector), problem.columns.combine(vector[:at]), *vector[at:]
-    )
-    return units.sum() + problem.constant()
+    problem = DriftProblem(model, rows)
+    return problem.objective()(vector).value + problem.constant()
 
 
 class Instrument(NamedTuple):
