@@ -1,0 +1,158 @@
+"""Bulk degradation fits beside R's `nls` and `nlme`, on the designs of two published tests.
+
+    python -m benchmarks.degradation [--sets 20000]
+
+The readings are drawn here. jaxalt's time runs from a DataFrame to the table of estimates. R gets
+its data split beforehand, and the true parameters to start from. `benchmarks.coverage` uses the
+same designs.
+"""
+
+import shutil
+import subprocess
+import tempfile
+import warnings
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import jaxalt
+from benchmarks.harness import options, seconds, show
+
+ROUNDS = 3
+
+
+class Design(NamedTuple):
+    """A property that drifts with the square root of time, at an Arrhenius rate."""
+
+    title: str
+    readings: pd.DataFrame  # a row for each: `temp_c`, `age` and `unit`
+    use: dict[str, float]
+    scale: str
+    new: float
+    limit: float
+    log_rate: float
+    energy: float
+    sigma: float
+    unit_sigma: float = 0.0
+    bounded: float = 0.0  # the share of readings that another mode cuts short, at random
+
+    @property
+    def gap(self) -> float:
+        return (np.log(self.limit) if self.scale == "log" else self.limit) - self.new
+
+    def rate(self, temp_c: Any) -> Any:
+        return np.exp(self.log_rate - self.energy / (8.617333262e-5 * (temp_c + 273.15)))
+
+    def life(self, p: float, at: dict[str, float]) -> float:
+        z, gap = stats.norm.ppf(p), abs(self.gap)
+        drift = gap * np.exp(self.unit_sigma * z) if self.unit_sigma else gap + self.sigma * z
+        return (drift / self.rate(at["temp_c"])) ** 2
+
+    def draw(self, tests: int, random: np.random.Generator) -> pd.DataFrame:
+        size = len(self.readings)
+        data = self.readings.iloc[np.tile(np.arange(size), tests)].reset_index(drop=True)
+        data["test"] = np.repeat(np.arange(tests), size)
+        effects = random.standard_normal((tests, size))[data["test"], data["unit"]]
+        rate = np.sign(self.gap) * self.rate(data["temp_c"]) * np.exp(self.unit_sigma * effects)
+        noise = random.standard_normal(len(data))
+        if self.bounded:
+            other = random.standard_normal(len(data)) - 2**0.5 * stats.norm.ppf(self.bounded)
+            data["censored"], noise = other < noise, np.minimum(noise, other)
+        value = self.new + rate * np.sqrt(data["age"]) + self.sigma * noise
+        return data.assign(value=np.exp(value) if self.scale == "log" else value)
+
+    def fit(self, data: pd.DataFrame, device: Any = None) -> jaxalt.Fits:
+        return jaxalt.fit_degradation(
+            data,
+            {"temp_c": "arrhenius"},
+            time="age",
+            measured="value",
+            limit=self.limit,
+            scale=self.scale,
+            path="sqrt",
+            unit="unit" if self.unit_sigma else False,
+            by="test",
+            device=device,
+        )
+
+
+def adhesive_bond() -> Design:
+    """The layout and the fit of Escobar, Meeker, Kugler and Kramer (2003)."""
+    units = {50: {0: 8, 2: 8, 6: 8, 12: 8, 16: 7}, 60: {2: 6, 6: 6, 12: 6, 16: 6}}
+    units[70] = {2: 6, 4: 6, 6: 4, 12: 9}
+    rows = [(level, age) for level in units for age, n in units[level].items() for _ in range(n)]
+    readings = pd.DataFrame(rows, columns=["temp_c", "age"]).assign(unit=range(len(rows)))
+    values = ("log", 4.4713, 40, 20.577, 0.63645, 0.15795, 0.0, 6 / 88)
+    return Design("adhesive bonds, 88 destructive readings", readings, {"temp_c": 25}, *values)
+
+
+def resistors() -> Design:
+    """The layout of Suzuki, Maki and Yokogawa (1993), and its fit."""
+    levels = np.repeat([83, 133, 173], [10, 10, 9])
+    rows = [(t, age, unit) for unit, t in enumerate(levels) for age in (452, 1030, 4341, 8084)]
+    readings = pd.DataFrame(rows, columns=["temp_c", "age", "unit"])
+    values = ("linear", 0.11038, 5, 6.5141, 0.35979, 0.2381, 0.32322)
+    return Design("resistors, 4 readings of each of 29", readings, {"temp_c": 50}, *values)
+
+
+R_PROGRAM = """
+library(nlme)
+sets <- split(data <- read.csv("in.csv"), data$test)
+start <- unlist(read.csv("start.csv"))
+fit <- if ("unit" %in% names(data)) {
+  function(d) fixef(nlme(y ~ b + exp(c - e * x) * g, d, b + c + e ~ 1, c ~ 1 | unit, start = start))
+} else {
+  function(d) coef(nls(y ~ b + exp(c - e * x) * g, d, start))
+}
+energy <- function(d) tryCatch(suppressWarnings(fit(d))[["e"]], error = function(e) NA)
+invisible(sapply(sets[1:3], energy))
+took <- system.time(found <- sapply(sets, energy))
+cat(if (Sys.getenv("BENCHMARK_CLOCK") == "cpu") took[[1]] + took[[2]] else took[[3]], found)
+"""
+
+
+def with_r(design: Design, data: pd.DataFrame) -> tuple[float, np.ndarray]:
+    """The seconds that R takes for these tests, and each one's activation energy."""
+    middle = data["temp_c"].median()
+    x = (1 / (data["temp_c"] + 273.15) - 1 / (middle + 273.15)) / 8.617333262e-5
+    y = np.log(data["value"]) if design.scale == "log" else data["value"]
+    given = data[["test", "unit"] if design.unit_sigma else ["test"]]
+    start = {"b": design.new, "c": np.log(design.rate(middle)), "e": design.energy}
+    with tempfile.TemporaryDirectory() as folder:
+        g = np.sign(design.gap) * np.sqrt(data["age"])
+        given.assign(x=x, y=y, g=g).to_csv(f"{folder}/in.csv", index=False)
+        pd.DataFrame([start]).to_csv(f"{folder}/start.csv", index=False)
+        printed = subprocess.check_output(["Rscript", "-e", R_PROGRAM], cwd=folder, text=True)
+    took, *found = map(float, printed.replace("NA", "nan").split())
+    return took, np.array(found)
+
+
+def main() -> None:
+    given, rows = options(__doc__, sets=20_000), []
+    if not shutil.which("Rscript"):
+        raise SystemExit("This benchmark needs R, with its package nlme.")
+    warnings.simplefilter("ignore", UserWarning)
+    for design, peer, sets, r_sets in (
+        (adhesive_bond()._replace(bounded=0.0), "nls", given.sets, 300),  # nls takes no bounds
+        (resistors(), "nlme", given.sets // 5, 30),
+    ):
+        data = design.draw(sets, np.random.default_rng(0))
+        work = partial(lambda design, data: design.fit(data, given.device).table, design, data)
+        table, own, theirs = work(), [], []
+        for _ in range(ROUNDS):
+            own.append(sets / seconds(work))
+            took, energies = with_r(design, data[data["test"] < r_sets])
+            theirs.append(r_sets / took)
+        apart = (energies - table["temp_c"][:r_sets]) / table["temp_c_std_error"][:r_sets]
+        rates = f"{max(own):,.0f}", f"`{peer}`: {max(theirs):,.0f}", f"{max(own) / max(theirs):.0f}"
+        fitted = f"{(table['status'] == 'ok').mean():.2%}"
+        rows.append((design.title, *rates, fitted, f"{apart.abs().max():.1g}"))
+    difference = "Largest difference in the activation energy, in standard errors"
+    show(["Design", "Fits a second", "R", "Over R", "With an estimate", difference], rows)
+
+
+if __name__ == "__main__":
+    main()
