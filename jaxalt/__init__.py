@@ -13,6 +13,7 @@ if _TYPE_CHECKING:
     from jaxalt.bulk.parquet import fit_parquet
     from jaxalt.estimators.cox import cox
     from jaxalt.estimators.graphical import graphical
+    from jaxalt.extensions.degradation import fit_degradation
     from jaxalt.extensions.demonstration.demonstrating import demonstrate
     from jaxalt.extensions.modes.results import fit_modes
     from jaxalt.fitting import fit, fit_many, load
@@ -35,6 +36,7 @@ __all__ = [
     "example",
     "fit",
     "fit_arrays",
+    "fit_degradation",
     "fit_many",
     "fit_modes",
     "fit_parquet",
@@ -58,6 +60,7 @@ _HOMES = {
     "example": "tables.files.examples",
     "fit": "fitting",
     "fit_arrays": "bulk.arrays",
+    "fit_degradation": "extensions.degradation",
     "fit_many": "fitting",
     "fit_modes": "extensions.modes.results",
     "fit_parquet": "bulk.parquet",

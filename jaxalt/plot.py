@@ -1,5 +1,6 @@
 """Plots, drawn with Matplotlib. Each takes an optional `ax`, and returns the Axes."""
 
+from jaxalt.show.degradation.plots import degradation, rates
 from jaxalt.show.plots.distributions import distributions
 from jaxalt.show.plots.groups import groups
 from jaxalt.show.plots.lots import lots
@@ -11,6 +12,7 @@ from jaxalt.show.plots.stress import acceleration, life_stress, residuals_agains
 
 __all__ = [
     "acceleration",
+    "degradation",
     "distributions",
     "groups",
     "life_stress",
@@ -18,6 +20,7 @@ __all__ = [
     "precision",
     "probability",
     "profiles",
+    "rates",
     "reliability",
     "residuals",
     "residuals_against_stress",

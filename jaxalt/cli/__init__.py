@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import typer
 
 from jaxalt._version import __version__
-from jaxalt.cli import demonstrate, example, fit, plan, predict, search
+from jaxalt.cli import degradation, demonstrate, example, fit, plan, predict, search
 from jaxalt.cli.terminal import say, status_line
 from jaxalt.errors import DataError, FitError
 
@@ -27,6 +27,7 @@ app = typer.Typer(
 for command in (
     fit.fit,
     demonstrate.demonstrate,
+    degradation.degradation,
     predict.predict,
     search.search,
     plan.plan,

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Context
 
+from jaxalt.cli import degradation
 from jaxalt.cli import options as o
 from jaxalt.cli.results import wanted
 from jaxalt.cli.terminal import working
@@ -16,6 +17,8 @@ def predict(
     mission: o.Mission = None,
     percent: o.Percent = None,
     at_time: o.AtTime = None,
+    life: degradation.Life = None,
+    find: degradation.Find = None,
     bounds: o.Bounds = "fisher",
     confidence: o.Confidence = 0.95,
     side: o.Side = "both",
@@ -39,5 +42,8 @@ def predict(
         use, mission, percent, at_time, request, json, [file], output=output, report=report
     )
     with working(device, scheduler):
-        result = asked.of_fit(load(file), checked=False)
+        if life or find:
+            result = degradation.answer(asked, load(file), life, find, checked=False)
+        else:
+            result = asked.of_fit(load(file), checked=False)
     result.show(json)

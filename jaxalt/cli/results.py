@@ -1,6 +1,7 @@
 """What `jaxalt fit` and `jaxalt predict` print and write."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -59,7 +60,8 @@ class Wanted:
 
         return self.percent or list(FRACTIONS)
 
-    def of_fit(self, fit: "Fit", checked: bool) -> Result:
+    def of_fit(self, fit: "Fit", checked: bool, amend: Callable | None = None) -> Result:
+        """`amend` adds to the summary what a kind of model is asked besides."""
         from jaxalt.checks.review import run_checks
         from jaxalt.engine.compiling import rehearsing
         from jaxalt.kernels.targets import QUANTILE
@@ -73,9 +75,9 @@ class Wanted:
         solved = solved_of(fit)
         calibrated = self.report is not None and fit.failures < _MOST_FAILURES_FORESEEN
         with rehearsing(*[calibrate] * calibrated, *[lambda: run_checks(solved)] * checked):
-            return self._of_fit(fit, checked)
+            return self._of_fit(fit, checked, amend)
 
-    def _of_fit(self, fit: "Fit", checked: bool) -> Result:
+    def _of_fit(self, fit: "Fit", checked: bool, amend: Callable | None) -> Result:
         import pandas as pd
 
         from jaxalt.checks.review import run_checks
@@ -86,6 +88,7 @@ class Wanted:
         self.check_conditions(fit)
         with doing("working out the bounds"):
             summary = summarise(solved_of(fit), self.use, self.p, self.t, self.mission, self.bounds)
+            summary = amend(summary) if amend else summary
         record, last_sections = summary.record, []
         if not summary.opening and study_of(fit).columns:
             summary.opening.extend(
@@ -107,7 +110,7 @@ class Wanted:
         self.write_report(fit)
         return Result(summary.sections + last_sections, record, summary.warnings)
 
-    def of_fits(self, fits: "Fits") -> Result:
+    def of_fits(self, fits: "Fits", amend: Callable | None = None) -> Result:
         from jaxalt.results.fits import headline
         from jaxalt.results.opening import in_brief
         from jaxalt.results.overview import overview
@@ -117,7 +120,7 @@ class Wanted:
 
         self.check_conditions(fits)
         found = overview(fits, self.use, self.p, self.t, self.mission, self.bounds)
-        reasons = fits.reasons
+        found, reasons = amend(found) if amend else found, fits.reasons
         if self.output is not None:
             self.write(found.table.assign(reason=reasons.reindex(found.table.index)))
         self.write_report(fits)

@@ -7,19 +7,20 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxalt.errors import DataError, unknown_name
+from jaxalt.estimation.blocks import Solved
 from jaxalt.estimators.graphical import graphical_of
 from jaxalt.kernels.targets import QUANTILE
 from jaxalt.prediction import inquiries
 from jaxalt.prediction.answers import answer
 from jaxalt.prediction.bound_options import BoundOptions, read_request
 from jaxalt.results import words
-from jaxalt.results.fit import Fit
+from jaxalt.results.fit import Fit, result_of
 from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.results.summary import name_bounds
 from jaxalt.show.drawing import canvas, scales
 from jaxalt.show.plots import curves, samples
 from jaxalt.show.plots.curves import Use
-from jaxalt.study.hooks import require_plain
+from jaxalt.study.hooks import hook, require_plain
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
 from jaxalt.tables.profiles import ONLY_PROFILE
@@ -256,7 +257,16 @@ def _at_one_condition(ax: Axes | None, fit: Fit, use: Use | None, options: Bound
 
 
 def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """All the standardised residuals on the distribution's paper. They should follow the line."""
+    """All the standardised residuals on the distribution's paper. They should follow the line.
+
+    Those of a degradation fit are drawn against age.
+    """
+    return draw_residuals(solved_of(curves.one_fit(fit, any_kind=True)), ax)
+
+
+@hook
+def draw_residuals(solved: Solved, ax: Axes | None) -> Axes:
+    fit = result_of(solved)
     family, paper = study_of(curves.one_fit(fit)).specification.family, scales.Paper(fit)
     series = Series("Residuals", *samples.standardised(fit).positions())
     limits = fraction_limits(paper, [series])

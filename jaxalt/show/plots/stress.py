@@ -20,12 +20,25 @@ from jaxalt.show.plots import curves, samples
 from jaxalt.show.plots.across import Across, choose_stress
 from jaxalt.show.plots.modes import modes_against_stress
 from jaxalt.show.plots.samples import Sample
+from jaxalt.study.hooks import hook
+from jaxalt.study.study import Study
 from jaxalt.tables.conditions import Conditions
 
 _FRACTIONS = (0.01, 0.1, 0.5)
 _MOST_COUNTS = 30  # marks of survivors that are labelled with their number
 _MOST_FACTORS = 12
 _CROWD = 1000
+
+
+@hook
+def has_lives(study: Study) -> bool:
+    """Whether the data are lives. Of other data, the plots draw only what the model predicts."""
+    return True
+
+
+def _study_of(fit: Fit) -> Study:
+    study = study_of(curves.one_fit(fit, any_kind=True))
+    return study_of(curves.one_fit(fit)) if has_lives(study) else study
 
 
 def life_stress(
@@ -46,12 +59,12 @@ def life_stress(
     if isinstance(fit, Modes):
         return modes_against_stress(fit, stress, at, p, ax, options)
     p = _FRACTIONS if p is None else p
-    study, bounds = study_of(curves.one_fit(fit)), name_bounds(read_request(options))
+    study, bounds = _study_of(fit), name_bounds(read_request(options))
     across, p = Across(fit, choose_stress(study, stress), at), curves.fractions(p)
     grid = across.grid(curves.points_along(options))
     found = curves.lives(fit, p, across.conditions(grid), options=options)
     sample = None
-    if across.stress in study.table.stresses:
+    if across.stress in study.table.stresses and has_lives(study):
         sample = samples.moved(fit, across.held)
 
     ax = canvas.begin(ax)
@@ -77,7 +90,7 @@ def life_stress(
     if sample is not None:
         x = study.table.stresses[across.stress][sample.rows]
         entries += _draw_units(ax, x, sample, taken)
-    else:
+    elif across.stress in study.tested:
         span = ax.axvspan(*study.tested[across.stress], color=canvas.WASH, zorder=0)
         entries.append((span, "Tested range"))
     if across.use is not None:
@@ -107,7 +120,7 @@ def acceleration(
     **options: Unpack[BoundOptions],
 ) -> Axes:
     """The acceleration factor over use against a stress, with the other stresses held at use."""
-    study, bounds = study_of(curves.one_fit(fit)), name_bounds(read_request(options))
+    study, bounds = _study_of(fit), name_bounds(read_request(options))
     across = Across(fit, choose_stress(study, stress), at)
     if across.use is None:
         raise DataError(

@@ -58,7 +58,7 @@ def say_how_to_repeat(chapter: Chapter, study: Study, asked: Asked, **more: Any)
         "t": asked.t,
         "confidence": asked.confidence,
     }
-    rows = [(name, str(value)) for name, value in options.items() if value]
+    rows = [(name, str(value)) for name, value in options.items() if value or type(value) is float]
     rows += [(name, str(value)) for name, value in more.items()]
     libraries = ", ".join(f"{name} {version(name)}" for name in ("jax", "numpy", "pandas"))
     rows.append(("version", f"jaxalt {__version__}, with {libraries}"))

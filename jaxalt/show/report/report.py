@@ -14,6 +14,7 @@ from jaxalt.results.fit import Fit
 from jaxalt.results.fits import Fits
 from jaxalt.results.opening import LEADING_FRACTION
 from jaxalt.results.predictions import solved_of, study_of
+from jaxalt.show.degradation import report as _degradation  # noqa: F401 - it registers its chapters
 from jaxalt.show.plots import curves
 from jaxalt.show.report import demonstration as demonstration  # it registers its chapters
 from jaxalt.show.report import lots as lots
