@@ -46,7 +46,9 @@ class Product(NamedTuple):
     def life(self) -> float:
         """The true 1% life in use."""
         laws = self.log_lives(USE["temp_c"])
-        return np.exp(optimize.brentq(lambda x: sum(e.logsf(x) for e in laws) - np.log(0.99), 0, 20))
+        return np.exp(
+            optimize.brentq(lambda x: sum(e.logsf(x) for e in laws) - np.log(0.99), 0, 20)
+        )
 
     def draw(self, tests: int, random: np.random.Generator) -> pd.DataFrame:
         test, unit = np.divmod(np.arange(tests * 3 * self.units), 3 * self.units)
@@ -68,11 +70,11 @@ class Product(NamedTuple):
 
 VOIDS = Mode(1500, 1.0, 1 / 3)
 DESIGNS = {
-    "A": Product("3 × 20 units; the rarer mode ends life in use", 20, (Mode(3000, 0.4, 0.5), VOIDS)),
-    "B": Product("the same with 3 × 8 units", 8, (Mode(3000, 0.4, 0.5), VOIDS)),
-    "C": Product(
-        "3 × 15 units; two modes that are level in use", 15, (Mode(2000, 0.7, 0.5),) * 2
+    "A": Product(
+        "3 × 20 units; the rarer mode ends life in use", 20, (Mode(3000, 0.4, 0.5), VOIDS)
     ),
+    "B": Product("the same with 3 × 8 units", 8, (Mode(3000, 0.4, 0.5), VOIDS)),
+    "C": Product("3 × 15 units; two modes that are level in use", 15, (Mode(2000, 0.7, 0.5),) * 2),
     "D": Product(
         "3 × 10 units, three lognormal modes, each watched to the end",
         10,

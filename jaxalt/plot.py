@@ -1,6 +1,6 @@
 """Plots, drawn with Matplotlib. Each takes an optional `ax`, and returns the Axes."""
 
-from jaxalt.show.degradation.plots import degradation, rates
+from jaxalt.show.plots.degradation import degradation, rates
 from jaxalt.show.plots.distributions import distributions
 from jaxalt.show.plots.groups import groups
 from jaxalt.show.plots.lots import lots

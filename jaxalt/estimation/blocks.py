@@ -21,7 +21,9 @@ LEAST_UNITS_A_CELL = 3  # smaller cells say too little by themselves, so they ar
 class Sets(Protocol):
     """Numbered data sets, whose padded arrays are made only when they are wanted."""
 
-    cost: int  # about the number of rows that a pass over one of them works through
+    @property
+    def cost(self) -> int:
+        """About the number of rows that a pass over one of them works through."""
 
     def take(self, numbers: np.ndarray) -> Rows: ...
 

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxalt.engine.constraint import Plane, plane_of
@@ -80,7 +79,7 @@ def _held_and_free(problem: FastProblem, plane: Plane, start: Array) -> tuple[So
         found = problem.climb(point, turn[0], plane._replace(binding=turn[1]))
         return jnp.where(found.converged, found.point, start), found
 
-    turns = (np.array([_PROFILE_TOLERANCE, _TOLERANCE]), np.array([1.0, 0.0]))
+    turns = (jnp.array([_PROFILE_TOLERANCE, _TOLERANCE]), jnp.array([1.0, 0.0]))
     both = jax.lax.scan(climb, start, turns)[1]
     held, free = (Solution._make(each[turn] for each in both) for turn in (0, 1))
     return held, judge(problem, free, _TOLERANCE)

@@ -138,8 +138,8 @@ def _refit(
     members = (parents.members[:, None] * repeats + np.arange(repeats)).ravel()
     block = Block(sets, members, parents.design, parents.model)
     if estimates_minimum_life(parents):  # which takes more than Newton from the truth
-        parts, failed, _ = solve_block(block, study, "Refitting")
-        return parts, members[list(failed)]
+        parts, reasons, _ = solve_block(block, study, "Refitting")
+        return parts, members[list(reasons)]
     estimate = run_repeated(
         Kernel(refit, (parents.model,)),
         len(parents.members),

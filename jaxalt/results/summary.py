@@ -63,6 +63,14 @@ class Summary(NamedTuple):
             *[Section("Notes", self.notes)] * bool(self.notes),
         ]
 
+    def without(self, sentences: list[str]) -> "Summary":
+        """Less some advice that does not hold for another kind of model."""
+        caveats, notes, warnings = (
+            [sentence for sentence in part if sentence not in sentences]
+            for part in (self.caveats, self.notes, self.warnings)
+        )
+        return self._replace(caveats=caveats, notes=notes, warnings=warnings)
+
 
 class Asker:
     """Puts several inquiries with the same options, and gathers what they have to say."""

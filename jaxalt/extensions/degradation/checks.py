@@ -1,7 +1,7 @@
 """Is the model right? Each level's own rate, the residuals, and the other paths and scales."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -153,9 +153,7 @@ def _unit_effects(model: Drift, item: tuple[Rows, Array]) -> Array:
     problem, at = DriftProblem(model, rows), model.sigma_position
     nodes = problem.nodes(vector)
     assert nodes is not None
-    heights = problem.at_nodes(
-        nodes, problem.columns.combine(vector[:at]), model.shape(vector[at:])
-    )
+    heights = problem.at_nodes(nodes, problem.columns.combine(vector[:at]), *vector[at:])
     return jnp.sum(jax.nn.softmax(heights, axis=0) * nodes.effects, axis=0)
 
 
@@ -265,7 +263,8 @@ def rank_paths(
     asked = at is not None or mission is not None or not study.columns
     readings = study.table.count.sum()
     for scale, path, status, fitted, block in rivals(solved):
-        rows[scale, path] = row = {"status": status}
+        row: dict[str, Any] = {"status": status}
+        rows[scale, path] = row
         if block is None:
             continue
         height, size = float(block.estimate.log_likelihood[0]), sum(block.model.free)

@@ -211,7 +211,10 @@ class _Inquest:
 
     def _of_runaway(self, at: int, rows: Rows, vector: np.ndarray) -> Reason:
         model = self._design.model
-        shape, slopes = model.shape(vector[model.sigma_position :]), model.split(vector).slopes
+        shape, slopes = (
+            model.shape(vector[model.sigma_position :]),
+            vector[1 : model.sigma_position],
+        )
         if shape.log_sigma < _LEAST_LOG_SPREAD:
             return Reason(
                 "no_spread",

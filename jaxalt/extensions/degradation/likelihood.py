@@ -14,7 +14,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import logsumexp
 
 from jaxalt.engine.derivatives import Columns, _differentiate_rows, sum_over_rows
 from jaxalt.engine.elimination import once, solve
@@ -181,7 +180,9 @@ class DriftProblem(Problem):
                 arguments = [self.columns.combine(point[:at]), *point[at:]]
                 of_units = _log_sum_near(partial(self.at_nodes, nodes), arguments)
             direct = tuple(range(at, model.size))
-            return sum_over_rows(lambda *a: self.rows.weight * of_units(*a), self.columns, direct)(point)
+            return sum_over_rows(lambda *a: self.rows.weight * of_units(*a), self.columns, direct)(
+                point
+            )
 
         return objective
 

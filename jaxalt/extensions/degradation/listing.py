@@ -120,8 +120,8 @@ def judge_paths(solved: Solved, table: pd.DataFrame, life: str) -> tuple[Section
             f"The {path} path on the {scale} scale fits the readings better, by {behind:.3g} in "
             f"AICc{moved}. Consider scale={scale!r} and path={path!r} (--scale, --path)."
         )
-    lives = usable["estimate"][usable["aicc"] <= least + _AS_GOOD] if "ratio" in table else []
-    if len(lives) > 1:
+    as_good = usable[usable["aicc"] <= least + _AS_GOOD]
+    if "ratio" in table and len(lives := as_good["estimate"]) > 1:
         low, high = (words.life_text(solved.study, end) for end in (lives.min(), lives.max()))
         notes.append(
             f"Among the {len(lives)} models that fit about as well as the best, the {life} runs "

@@ -174,14 +174,12 @@ class DegradationFits(_Drifting, Fits[DegradationFit]):
     """One model of drift fitted to each of many groups."""
 
 
-@result_of.register(Degradation)
-def _result(solved: Solved) -> Fit:
-    return DegradationFit(solved)
+result_of.register(Degradation)(DegradationFit)
 
 
 @many_of.register(Degradation)
 def _results(solved: Solved) -> Fits:
-    return DegradationFits(solved, result_of)
+    return DegradationFits(solved, DegradationFit)
 
 
 @check_content.register(Degradation)

@@ -173,7 +173,7 @@ class DriftDesign(Design):
 
     @cached_property
     def reported(self) -> Reported:
-        model, (origin, step), plain = self.model, self.gauge, Design.reported.func(self)
+        model, (origin, step), plain = self.model, self.gauge, super().reported
         unit, size = np.eye(model.size), math.log(abs(step))
         location, *terms, _ = zip(plain.weights, plain.constants, strict=True)
         rows = {"intercept": (step * unit[model.new_position], origin)}

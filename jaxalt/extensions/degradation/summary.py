@@ -208,13 +208,7 @@ def _complete(solved: Solved, summary: Summary, wanted: Wanted) -> Summary:
     record = {key: value for key, value in summary.record.items() if key != "distribution"}
     record |= {key: settings[key] for key in ("measured", "scale", "path", "limit_fraction")}
     failure = f"A unit has failed once its {specification.measured} {limit_text(solved)}."
-    kept: Any = {
-        name: [w for w in sentences if w not in unwanted]
-        for name, sentences in summary._asdict().items()
-        if name in ("caveats", "notes", "warnings")
-    }
-    return summary._replace(
-        **kept,
+    return summary.without(unwanted)._replace(
         extra=extra,
         findings=[failure] * bool(summary.opening),
         record=record | {"limit": float(limits(solved)[0])},

@@ -89,9 +89,10 @@ class _Ageing:
 
     def log_mean(self) -> Array:
         """Over z, on nodes that crowd towards the unit whose life is 0."""
-        first, last = -_REACH, _REACH + self.spread / self.exponent
+        first, last = jnp.array(-_REACH), _REACH + self.spread / self.exponent
         if not self._repeated:
-            first, last = jnp.maximum(-self.gap / self.spread, first), _REACH + 1 / self.exponent
+            first = jnp.maximum(-self.gap / self.spread, first)
+            last = jnp.asarray(_REACH + 1 / self.exponent)
         elif self.stress.paths is None:
             median = self.log_time(self.log_age_at(jnp.zeros(())))
             return median + (self.spread / self.exponent) ** 2 / 2

@@ -68,13 +68,11 @@ def _(study: Study, at: Conditions, mission: Data | None) -> Situations:
     profile, condition = np.divmod(np.arange(missions * max(each, len(lots))), max(each, len(lots)))
     old = profile * each + condition % each
     values = {name: column[old] for name, column in found.values.items()}
-    return _LotSituations(
-        **{field.name: getattr(found, field.name) for field in fields(found)}
-        | {
-            "count": len(old),
-            "values": values | {lot_name(study): lots[condition % len(lots)]},
-            "mission": None if found.mission is None else found.mission[old],
-        }
+    return replace(
+        _LotSituations(*(getattr(found, field.name) for field in fields(found))),
+        count=len(old),
+        values=values | {lot_name(study): lots[condition % len(lots)]},
+        mission=None if found.mission is None else found.mission[old],
     )
 
 
@@ -215,7 +213,8 @@ def _with_series(items: Items) -> Items:
     """Each question's hazard gives way to its quantile's series in the spread of lots."""
     first = np.unique(items.numbers, return_index=True)[1]
     hazards = np.unique(items.questions(first).value)
-    kernel = Kernel(quantile_series, (items.block.model.family.law,))
+    law: Any = items.block.model.family.law
+    kernel = Kernel(quantile_series, (law,))
     series = run(kernel, len(hazards), slicing(hazards), rows=TERMS * NODES, like=1)
 
     def ask(positions: np.ndarray, numbers: np.ndarray) -> Question:

@@ -107,20 +107,16 @@ def _(solved: Solved, summary: Summary, wanted: Wanted) -> Summary:
         )
         shown = shown.join(np.exp(effects[["lower", "upper"]])).reset_index(allow_duplicates=True)
         title = f"Each lot's life over the median lot's, with {name_bounds(request)}"
-        advice = f"For the life of a tested lot, give {name} among the conditions."
-        lots = Section(title, [test.sentence] * (not summary.opening), shown, [advice])
+        hint = f"For the life of a tested lot, give {name} among the conditions."
+        lots = Section(title, [test.sentence] * (not summary.opening), shown, [hint])
 
     # The number of lots limits the bounds long before that of failures does.
     advice = few_lots(solved)
     outdone = [few_failures(facts_of(solved).failures)] * bool(advice)
     outdone += advice * (details["method"] == "bootstrap")
-    return summary._replace(
+    return summary.without(outdone)._replace(
         findings=findings * bool(summary.opening),
         extra=[lots],
-        **{
-            part: [s for s in getattr(summary, part) if s not in outdone]
-            for part in ("caveats", "notes", "warnings")
-        },
         record=summary.record
         | {"lot": name, "lot_test": asdict(test), "lot_effects": effects.to_dict("index")},
     )

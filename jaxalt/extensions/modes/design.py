@@ -67,7 +67,7 @@ class Designs(Design):
     def stress(self, values: Values, shape: tuple[int, ...]) -> Stress:
         terms = np.zeros((*shape[:-1], self.model.terms, shape[-1]))
         for number, mode in enumerate(self.modes):
-            views = stress_of(self.model, number, Stress(terms))
+            views: Any = stress_of(self.model, number, Stress(terms))
             for view, own in zip(views, mode.stress(values, shape), strict=True):
                 if own is not None:
                     view[...] = own

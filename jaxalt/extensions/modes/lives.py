@@ -1,6 +1,6 @@
 """The life of the whole product, whose cumulative hazard is the sum of its modes'."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -68,7 +68,7 @@ def log_rates(model: Product, vector: Array, stress: Stress, log_time: Array) ->
     return of_each_mode(model, one, vector, stress)
 
 
-def log_lives_alone(model: Product, vector: Array, stress: Stress, hazards: Array) -> Array:
+def log_lives_alone(model: Product, vector: Array, stress: Stress, hazards: Any) -> Array:
     """When each mode by itself reaches its row of these cumulative hazards."""
 
     def one(mode: Model, vector: Array, stress: Stress, hazard: Array) -> Array:
@@ -81,7 +81,7 @@ def log_lives_alone(model: Product, vector: Array, stress: Stress, hazards: Arra
 
 
 def log_life(
-    model: Product, vector: Array, stress: Stress, hazard: Array, absent: Array | float = 0.0
+    model: Product, vector: Array, stress: Stress, hazard: Array, absent: Any = 0.0
 ) -> Array:
     """When the product reaches each cumulative hazard. `absent` is 1 for a mode left out."""
 
@@ -171,10 +171,10 @@ def _log_mean(model: Product, vector: Array, stress: Stress) -> Array:
 class Breakdown(NamedTuple):
     """For one condition and fraction failed. All but the first have an entry for each mode."""
 
-    life: Array
-    shares: Array  # of the failures by then
-    alone: Array  # the life if it were the only mode
-    without: Array
+    life: Any
+    shares: Any  # of the failures by then
+    alone: Any  # the life if it were the only mode
+    without: Any
 
 
 def break_down(model: Product, item: tuple[Array, Question]) -> Breakdown:

@@ -44,7 +44,8 @@ class Joined(Problem):
 
     def _each(self, function: Callable[..., Any], *arrays: Array) -> list[Any]:
         """`function(problem, its block of each array)` for each mode, like ones under a `vmap`."""
-        found, places = {}, self.model.places
+        found: dict[int, Any] = {}
+        places = self.model.places
         for numbers, rows in self._lanes:
 
             def one(
@@ -61,7 +62,8 @@ class Joined(Problem):
         def total(point: Array) -> Evaluation:
             found = self._each(lambda part, own: part.objective()(own), point)
             _, values, gradients, hessians = zip(*found, strict=True)
-            return Evaluation(point, sum(values), jnp.concatenate(gradients), block_diag(*hessians))
+            value = jnp.asarray(sum(values))
+            return Evaluation(point, value, jnp.concatenate(gradients), block_diag(*hessians))
 
         return total
 
@@ -80,7 +82,7 @@ class Joined(Problem):
             ordinary = jnp.abs(log_sigma) < _WIDEST_LOG_SIGMA
             return jnp.where(ordinary, part.slack(point, covariance), jnp.inf)
 
-        return sum(self._each(slack, point, covariance))
+        return jnp.asarray(sum(self._each(slack, point, covariance)))
 
 
 pose.register(Product, Joined)

@@ -4,6 +4,8 @@ A template's `extra` has the `stops` and the `looks` of each watch that is kept 
 the modes compete, and otherwise one for each mode.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -77,7 +79,7 @@ def _draw_test(model: Product, template: Template, vector: Array, key: Array) ->
     return rows._replace(**_outcomes(first), extra=_outcomes(each))
 
 
-def _outcomes(each: Rows) -> dict[str, Array]:
+def _outcomes(each: Rows) -> dict[str, Any]:
     found = {"log_time": each.log_time, "kind": each.kind, "log_ratio": each.log_ratio}
     return {name: values for name, values in found.items() if values is not None}
 
@@ -138,12 +140,12 @@ def _blueprint(block: Block, at: int, rows: Rows, overrides: Overrides) -> tuple
     plan = {"stops": stops, "looks": np.stack([extend(each, most, np.inf) for each in looks])}
     apart = plan["looks"][0] if model.competing else [np.arange(len(live))]
     whole = Schedule(stops.max(0), failures, np.full(len(live), -1), np.ones(len(live), bool), [])
-    (made, slots, _), own = make_blueprint(
+    (made, slots, _), kept = make_blueprint(
         model, rows._replace(extra=dict(enumerate(apart))), whole, block.estimate.parameters[at]
     )
     assert isinstance(slots, Slots)
-    made = made._replace(extra={name: values[..., own] for name, values in plan.items()})
-    return Blueprint(Template(made, slots, None), live[own]), sentence
+    made = made._replace(extra={name: values[..., kept] for name, values in plan.items()})
+    return Blueprint(Template(made, slots, None), live[kept]), sentence
 
 
 def _looks(schedule: Schedule, rows: Rows, seen: np.ndarray, stop: np.ndarray) -> np.ndarray:

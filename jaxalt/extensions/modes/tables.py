@@ -223,9 +223,9 @@ def _by_unit(
     if rows.max() > 1 and (short := (rows < len(known)) & ~closed).any():
         example = whole.extra_labels["unit"][label[first[short.argmax()]]]
         warnings.append(
-            f"For {counted(int(short.sum()), 'unit')}, such as {example!r}, a mode has no row, and is "
-            "taken not to have occurred by the unit's last time. If that mode was watched for "
-            "less long, add a survivor's row for it."
+            f"For {counted(int(short.sum()), 'unit')}, such as {example!r}, a mode has no row, "
+            "and is taken not to have occurred by the unit's last time. If that mode was watched "
+            "for less long, add a survivor's row for it."
         )
     kept = {"group_labels": whole.group_labels, "bad_groups": dict(sorted(bad_groups.items()))}
     notes = tuple(

@@ -66,9 +66,10 @@ def _fit_in(ax: Axes, legend_height: float) -> None:
             break
 
 
-def _merge_minor_ticks(ax: Axes) -> None:
+def _merge_minor_ticks(ax: Any) -> None:
     """Into one line of marks. A tick of Matplotlib's own is five artists."""
-    for axis, marker in ((ax.xaxis, TICKDOWN), (ax.yaxis, TICKLEFT)):
+    markers: Any = (TICKDOWN, TICKLEFT)
+    for axis, marker in zip((ax.xaxis, ax.yaxis), markers, strict=True):
         low, high = sorted(axis.get_view_interval())
         if places := [place for place in axis.get_minorticklocs() if low <= place <= high]:
             axis.set_minor_locator(NullLocator())

@@ -56,7 +56,8 @@ def modes_against_stress(
         shown[np.isfinite(shown) & (shown > 0)], *whole[:, 0].max() * np.array([0, _FARTHEST])
     )
     scales.log_axis(ax, "y", scales.padded(np.maximum(shown, whole[:, 0].min() / _FARTHEST), 0.05))
-    count, entries = len(fits) + 1, []
+    count = len(fits) + 1
+    entries: list[canvas.Entry] = []
     for k, (name, colour) in enumerate(zip(fits, canvas.colours(len(fits)), strict=True)):
         label, marker = canvas.literal(name), canvas.MARKERS[k % len(canvas.MARKERS)]
         style = {"color": colour, "marker": marker, "markerfacecolor": "none"}
@@ -79,10 +80,10 @@ def modes_against_stress(
                 fine, lines[name], color=colour, linestyle=dashes, zorder=2.5, label=label
             )
         entries.append(((line, failed), name))
-    line, label = across.curve(ax, grid, whole, canvas.INK, 0, count, "Whole product")
+    curve, label = across.curve(ax, grid, whole, canvas.INK, 0, count, "Whole product")
     if across.use is not None:
         label += f" ({words.number(whole[np.searchsorted(grid, across.use), 0])} in use)"
-    entries = [*entries, (line, label), across.bounds_entry(bounds)]
+    entries = [*entries, (curve, label), across.bounds_entry(bounds)]
     for each in [] if across.levels else crossings(across, fine, lines):
         where = words.level_text(study, {across.stress: float(f"{each.stress:.4g}")})
         text = f"{each.names[0]} and {each.names[1]} cross at {where}"

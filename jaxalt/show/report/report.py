@@ -14,12 +14,10 @@ from jaxalt.results.fit import Fit
 from jaxalt.results.fits import Fits
 from jaxalt.results.opening import LEADING_FRACTION
 from jaxalt.results.predictions import solved_of, study_of
-from jaxalt.show.degradation import report as _degradation  # noqa: F401 - it registers its chapters
 from jaxalt.show.plots import curves
-from jaxalt.show.report import demonstration as demonstration  # it registers its chapters
-from jaxalt.show.report import lots as lots
-from jaxalt.show.report import modes as modes
-from jaxalt.show.report import overview, steps
+
+# The first four register their chapters.
+from jaxalt.show.report import degradation, demonstration, lots, modes, overview, steps  # noqa: F401
 from jaxalt.show.report.asked import Asked
 from jaxalt.show.report.page import Page
 from jaxalt.simulation.stated_plans import Overrides, StatedPlan

@@ -118,7 +118,7 @@ def _fill(
             is_bare = block.isascii() and all(
                 c not in block for c in _PADDING if c != ord(separator)
             )
-            pieces = [_piece(frame[i], kind, is_bare) for i, kind in enumerate(used)]
+            pieces: list = [_piece(frame[i], kind, is_bare) for i, kind in enumerate(used)]
             if misfits := [i for i, piece in enumerate(pieces) if piece is None]:
                 return misfits[0]
             if _has_comments(pieces[0]):

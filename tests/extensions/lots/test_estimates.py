@@ -1,4 +1,4 @@
-"""Estimates, against a published test and the likelihood on a fine grid; and data that have none."""
+"""Estimates against a published test and a fine grid, and data that have none."""
 
 import numpy as np
 import pandas as pd

@@ -92,7 +92,7 @@ def test_normal_lots_of_normal_units_are_normal():
 
 
 def likeliest_effects(data, point):
-    """Each lot's v and the curvature there, from the parabola through the highest of a fine grid."""
+    """Each lot's v and the curvature there, from the parabola at the top of a fine grid."""
     terms, step = given_effects(data, "weibull", point), EFFECTS[1] - EFFECTS[0]
     top = terms.argmax(1)
     below, at, above = (terms[np.arange(len(top)), top + k] for k in (-1, 0, 1))

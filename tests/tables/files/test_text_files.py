@@ -71,7 +71,9 @@ def test_the_guess_goes_by_the_letters_of_a_language(encoding, label):
     assert parsed(f"hours,lot\n1,{label}\n".encode(encoding))["lot"][0] == label
 
 
-@pytest.mark.parametrize("label", ["Prüfling", "Größe", "café", "5 µm", "N/mm²", "cm³", "Kim’s – ½"])
+@pytest.mark.parametrize(
+    "label", ["Prüfling", "Größe", "café", "5 µm", "N/mm²", "cm³", "Kim’s – ½"]
+)
 def test_western_text_without_another_reading_gets_no_warning(label):
     table = checked(f"hours,lot\n1,{label}\n".encode("cp1252"), category("lot"))
     assert (table.columns[0].levels, table.warnings) == ((label,), ())

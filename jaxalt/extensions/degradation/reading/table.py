@@ -242,7 +242,7 @@ def _donors(
     return donor
 
 
-def _cells_read(table: Table, layout: Layout, readings: _Readings) -> tuple[Any, Any]:
+def _cells_read(table: Table, layout: Layout, readings: _Readings) -> tuple[Any, ...]:
     """The rows and columns of the cells that hold a reading, or a fault."""
     missing = np.isnan(readings.value)
     if not missing.any() and missing.shape[1] == 1:

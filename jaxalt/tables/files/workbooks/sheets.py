@@ -132,7 +132,8 @@ def _unmerge(rows: list[list], merged: list[Area], where: str) -> list[str]:
     head = head_of(_numbered(rows))
     if (at := find_header(head)) is None:
         return []
-    (line, header), warnings = head[at], []
+    line, header = head[at]
+    warnings: list[str] = []
     for top, left, bottom, right in sorted(merged):
         if top < line:
             for cells in rows[line : bottom + 1]:  # a tall header, beside a row of units

@@ -12,7 +12,7 @@ from jaxalt.extensions.degradation.specification import Degradation, drift_desig
 from jaxalt.results import words
 from jaxalt.results.fit import result_of
 from jaxalt.results.summary import summarise
-from jaxalt.show.degradation import plots
+from jaxalt.show.plots import degradation as plots
 from jaxalt.show.plots.probability import residuals
 from jaxalt.show.plots.stress import life_stress
 from jaxalt.show.report.asked import Asked

@@ -81,7 +81,8 @@ def _draw_readings(
     """Each level's marks, and the entries that explain the triangles of the bounds."""
     age, side = study.table.lower, study.table.extra.get("side", np.zeros(len(y)))
     units = study.table.extra.get("unit")
-    drawn, entries = [], []
+    drawn = []
+    entries: list[canvas.Entry] = []
     for label, rows, colour, marker in levels:
         if units is not None and len(study.table.extra_labels["unit"]) <= _MOST_UNITS_JOINED:
             order = np.flatnonzero(rows)[np.lexsort((age[rows], units[rows]))]

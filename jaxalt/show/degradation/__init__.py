@@ -1,1 +1,0 @@
-"""The plots and the report of a degradation fit."""
