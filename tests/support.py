@@ -56,7 +56,8 @@ def maximum(function, start):
     """The highest point near `start`, and its value."""
 
     def loss(point):
-        value = function(point)
+        with np.errstate(all="ignore"):
+            value = function(point)
         return -value if np.isfinite(value) else 1e100
 
     point = optimize.minimize(loss, start, method="BFGS", jac="3-point", options={"gtol": 1e-8}).x

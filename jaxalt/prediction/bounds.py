@@ -181,7 +181,8 @@ def critical_roots(
     for slab in slabs(block):
         stacks, sentences = template_stacks(block, slab, overrides)
         findings.plans += sentences
-        findings.few_failures |= _with_few_failures(block, slab)
+        if block.specification.rests_on_failures:
+            findings.few_failures |= _with_few_failures(block, slab)
         first, end = np.searchsorted(items.positions, [slab[0], slab[-1] + 1])
         for stack in stacks:
             members = slab[stack.positions]

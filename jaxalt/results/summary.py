@@ -27,7 +27,7 @@ from jaxalt.tables.conditions import Conditions
 from jaxalt.text import Section, figure
 
 FRACTIONS = (0.001, 0.01, 0.1, 0.5)
-_ENOUGH_FOR_FISHER = 100  # failures
+ENOUGH_FOR_FISHER = 100  # failures
 _MOST_LEVELS_WITH_FACTORS = 40
 _MOST_CONDITIONS_STATED = 3
 
@@ -166,8 +166,8 @@ def _summarise(solved: Solved, wanted: Wanted, p: ArrayLike, t: ArrayLike) -> Su
     advice, method = few_failures(facts.failures, facts.censored), asker.details["method"]
     heeded = few_failures(facts.failures)  # the form of it that recommends the bootstrap
     warnings = [w for w in summary.warnings if w != heeded or method != "bootstrap"]
-    unsaid = advice not in warnings and heeded not in warnings
-    if method == "fisher" and facts.failures < _ENOUGH_FOR_FISHER and unsaid:
+    unsaid = study.specification.rests_on_failures and {advice, heeded}.isdisjoint(warnings)
+    if method == "fisher" and facts.failures < ENOUGH_FOR_FISHER and unsaid:
         (summary.caveats if summary.opening else summary.notes).insert(0, advice)
     summary = complete(solved, summary._replace(warnings=warnings), wanted)
     if method == "bootstrap":

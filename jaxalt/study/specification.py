@@ -43,6 +43,7 @@ class Specification:
     kind: ClassVar[str | None] = None  # a subclass's name in saved files
     subject: ClassVar[str] = ""  # its name in a sentence, such as "a fit with lots"
     instead: ClassVar[str] = ""  # advice that follows the refusal of a job
+    rests_on_failures: ClassVar[bool] = True  # so that few of them mean weak bounds
 
     family: Family
     effects: tuple[Effect, ...] = ()

@@ -27,6 +27,7 @@ _SAMPLE = 20_000  # readings, from which the direction and size of the drift are
 class Degradation(Specification):
     kind = "degradation"
     subject = "a degradation fit"
+    rests_on_failures = False
     instead = (
         " Its checks are rates(), lack_of_fit_test(), compare_paths() and residuals(), and its "
         "plots are degradation, rates, residuals and life_stress."

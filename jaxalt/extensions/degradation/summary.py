@@ -25,6 +25,7 @@ from jaxalt.results.facts import Facts, facts_of, few_failures, warnings_of
 from jaxalt.results.fits import headline
 from jaxalt.results.overview import tally
 from jaxalt.results.summary import (
+    ENOUGH_FOR_FISHER,
     Summary,
     Wanted,
     complete,
@@ -202,8 +203,10 @@ def _complete(solved: Solved, summary: Summary, wanted: Wanted) -> Summary:
     asker.warnings[:] = [w for w in asker.warnings if w not in of_life[1:] or w == of_life[0]]
 
     # What Fisher bounds rest on is the number of units, and not of failures.
-    units, advice = facts.failures + facts.censored, few_failures(facts.failures)
-    unwanted = [advice, *[_few_units(units)] * (asker.details["method"] == "bootstrap")]
+    units, method = facts.failures + facts.censored, asker.details["method"]
+    if method == "fisher" and _FEW_UNITS <= units < ENOUGH_FOR_FISHER:
+        (summary.caveats if summary.opening else summary.notes).insert(0, _few_units(units))
+    unwanted = [_few_units(units)] * (method == "bootstrap")
     settings = specification.settings()
     record = {key: value for key, value in summary.record.items() if key != "distribution"}
     record |= {key: settings[key] for key in ("measured", "scale", "path", "limit_fraction")}
