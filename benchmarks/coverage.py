@@ -8,7 +8,6 @@ The tests are drawn here with NumPy, and then go through `fit_many` and `quantil
 would. Shares are of the tests that have an estimate.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -17,10 +16,9 @@ import pandas as pd
 from scipy import stats
 
 import jaxalt
-from benchmarks.harness import options, show
+from benchmarks.harness import options
+from benchmarks.holding import show_coverage
 
-METHODS = ("fisher", "likelihood", "bootstrap")
-TESTS_A_SEED = 25  # tests that share a seed share its luck, so it is changed often
 LAWS = {"weibull": stats.gumbel_l, "lognormal": stats.norm, "loglogistic": stats.logistic}
 STEPS = pd.DataFrame(
     {"start": [0, 1500, 2200], "end": [1500, 2200, 2500], "temp_c": [85, 105, 125]}
@@ -47,6 +45,17 @@ class Design(NamedTuple):
             return np.exp(self.mu(at)) * self.law.ppf(chance)
         sigma = self.sigma if self.sigma_at is None else self.sigma_at(at)
         return np.exp(self.mu(at) + sigma * LAWS[self.distribution].ppf(chance))
+
+    def true_life(self, p: float) -> float:
+        return self.life(p, self.use)
+
+    def draw(self, tests: int, random: np.random.Generator) -> pd.DataFrame:
+        return _draw(self, tests, random)
+
+    def fit(self, data: pd.DataFrame, device: Any) -> Any:
+        return jaxalt.fit_many(
+            data, self.stresses, self.distribution, by="test", device=device, **self.options
+        )
 
 
 def thermal(title: str, units: int, stop: float, use: float, **more: Any) -> Design:
@@ -170,7 +179,7 @@ def _lives(design: Design, units: pd.DataFrame, chance: np.ndarray) -> pd.Series
     return pd.Series(np.interp(design.life(chance, design.use), ages, times, right=np.inf))
 
 
-def draw(design: Design, tests: int, random: np.random.Generator) -> pd.DataFrame:
+def _draw(design: Design, tests: int, random: np.random.Generator) -> pd.DataFrame:
     units = design.units.iloc[np.tile(np.arange(len(design.units)), tests)].reset_index(drop=True)
     units["test"] = np.repeat(np.arange(tests), len(design.units))
     life, stop = _lives(design, units, random.uniform(size=len(units))), units.pop("stop")
@@ -185,70 +194,9 @@ def draw(design: Design, tests: int, random: np.random.Generator) -> pd.DataFram
     return units.assign(lower=edges[after - 1], upper=edges[after])
 
 
-def coverage(
-    design: Design, tests: int, resamples: int, device: Any = None, ask: str = "life"
-) -> pd.DataFrame:
-    """For each test with an estimate: whether each method's lower and upper bounds held."""
-    random, held = np.random.default_rng(2026), []
-    question, given, truth = "quantile", 0.01, design.life(0.01, design.use)
-    if ask == "reliability":
-        question, given, truth = ask, design.life(0.1, design.use), 0.9
-    for seed in range(tests // TESTS_A_SEED):
-        data = draw(design, TESTS_A_SEED, random)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)
-            fits = jaxalt.fit_many(
-                data,
-                design.stresses,
-                design.distribution,
-                by="test",
-                device=device,
-                **design.options,
-            )
-            asked = {"confidence": 0.9, "resamples": resamples, "seed": seed}
-            bounds = {
-                m: getattr(fits, question)(given, design.use, method=m, **asked) for m in METHODS
-            }
-        sides = {(m, "lower"): table["lower"] <= truth for m, table in bounds.items()}
-        sides |= {(m, "upper"): table["upper"] >= truth for m, table in bounds.items()}
-        sides["bootstrap", "open"] = (bounds["bootstrap"]["lower"] == 0) | np.isinf(
-            bounds["bootstrap"]["upper"]
-        )
-        sides["test", "failures"] = np.isfinite(data["upper"]).groupby(data["test"]).sum()
-        held.append(pd.DataFrame(sides)[fits.table["status"] == "ok"])
-    return pd.concat(held)
-
-
 def main() -> None:
-    given = options(
-        __doc__, cores=0, tests=4000, resamples=99, designs="".join(DESIGNS), ask="life"
-    )
-    show(
-        [
-            "Design",
-            "Tests with an estimate",
-            "Failures",
-            "Fisher",
-            "Likelihood ratio",
-            "Bootstrap",
-            "Open bounds",
-        ],
-        [],
-    )
-    for name in given.designs:
-        held = coverage(DESIGNS[name], given.tests, given.resamples, given.device, given.ask)
-        shares = [
-            f"{100 * held[m, 'lower'].mean():.1f} / {100 * held[m, 'upper'].mean():.1f}"
-            for m in METHODS
-        ]
-        row = [
-            f"{name}: {DESIGNS[name].title}",
-            f"{len(held):,}",
-            f"{held['test', 'failures'].mean():.0f}",
-            *shares,
-            held["bootstrap", "open"].sum(),
-        ]
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    defaults = {"tests": 4000, "resamples": 99, "designs": "".join(DESIGNS), "ask": "life"}
+    show_coverage(DESIGNS, options(__doc__, cores=0, **defaults))
 
 
 if __name__ == "__main__":

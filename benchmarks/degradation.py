@@ -1,10 +1,11 @@
 """Bulk degradation fits beside R's `nls` and `nlme`, on the designs of two published tests.
 
     python -m benchmarks.degradation [--sets 20000]
+    python -m benchmarks.degradation --designs AB [--tests 4000] [--resamples 99]
 
 The readings are drawn here. jaxalt's time runs from a DataFrame to the table of estimates. R gets
-its data split beforehand, and the true parameters to start from. `benchmarks.coverage` uses the
-same designs.
+its data split beforehand, and the true parameters to start from. With `--designs` it measures the
+coverage of the bounds.
 """
 
 import shutil
@@ -20,6 +21,7 @@ from scipy import stats
 
 import jaxalt
 from benchmarks.harness import options, seconds, show
+from benchmarks.holding import show_coverage
 
 ROUNDS = 3
 
@@ -46,10 +48,10 @@ class Design(NamedTuple):
     def rate(self, temp_c: Any) -> Any:
         return np.exp(self.log_rate - self.energy / (8.617333262e-5 * (temp_c + 273.15)))
 
-    def life(self, p: float, at: dict[str, float]) -> float:
+    def true_life(self, p: float) -> float:
         z, gap = stats.norm.ppf(p), abs(self.gap)
         drift = gap * np.exp(self.unit_sigma * z) if self.unit_sigma else gap + self.sigma * z
-        return (drift / self.rate(at["temp_c"])) ** 2
+        return (drift / self.rate(self.use["temp_c"])) ** 2
 
     def draw(self, tests: int, random: np.random.Generator) -> pd.DataFrame:
         size = len(self.readings)
@@ -130,8 +132,8 @@ def with_r(design: Design, data: pd.DataFrame) -> tuple[float, np.ndarray]:
     return took, np.array(found)
 
 
-def main() -> None:
-    given, rows = options(__doc__, sets=20_000), []
+def beside_r(given: Any) -> None:
+    rows = []
     if not shutil.which("Rscript"):
         raise SystemExit("This benchmark needs R, with its package nlme.")
     warnings.simplefilter("ignore", UserWarning)
@@ -152,6 +154,14 @@ def main() -> None:
         rows.append((design.title, *rates, fitted, f"{apart.abs().max():.1g}"))
     difference = "Largest difference in the activation energy, in standard errors"
     show(["Design", "Fits a second", "R", "Over R", "With an estimate", difference], rows)
+
+
+def main() -> None:
+    given = options(__doc__, sets=20_000, designs="", tests=4000, resamples=99, ask="life")
+    if given.designs:
+        show_coverage({"A": adhesive_bond(), "B": resistors()}, given)
+    else:
+        beside_r(given)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Fits with lots: their rate beside surpyval, the time of a bootstrap bound, and its coverage.
 
     python -m benchmarks.lots [--sets 5000] [--data kevlar.csv --cores 2]
-    python -m benchmarks.lots --designs ABCD [--tests 2000] [--resamples 99] [--side lower]
+    python -m benchmarks.lots --designs ABCD [--tests 2000] [--resamples 99]
 
 `--data` takes the Kevlar vessels of Gerstle and Kunz (1983), with the columns stress_mpa, spool,
 hours and status. All other data are drawn here, as in `benchmarks.coverage`.
@@ -15,8 +15,9 @@ import pandas as pd
 from scipy import optimize
 
 import jaxalt
-from benchmarks.coverage import LAWS, METHODS, TESTS_A_SEED, Design, draw, thermal
+from benchmarks.coverage import LAWS, Design, thermal
 from benchmarks.harness import options, race, show
+from benchmarks.holding import show_coverage
 
 PEER_SETS = 10
 
@@ -27,28 +28,32 @@ class Lots(NamedTuple):
     spread: float
     distribution: str = "weibull"
 
+    use = {"temp_c": 60}
+
+    @property
+    def title(self) -> str:
+        units = f"{self.lots} lots of 3 × {self.units} units"
+        return f"{units}, {self.distribution}, lot_sigma {self.spread}"
+
     @property
     def design(self) -> Design:
-        title = f"{self.lots} lots of 3 × {self.units} units, lot_sigma {self.spread}"
-        design = thermal(title, self.lots * self.units, 3000, 60, distribution=self.distribution)
+        units, use = self.lots * self.units, self.use["temp_c"]
+        design = thermal(self.title, units, 3000, use, distribution=self.distribution)
         return design._replace(units=design.units.assign(lot=design.units.index % self.lots))
 
     def draw(self, tests: int, random: np.random.Generator) -> pd.DataFrame:
         design, effects = self.design, random.normal(0, self.spread, (tests, self.lots))
         shifted = design._replace(mu=lambda at: design.mu(at) + effects[at["test"], at["lot"]])
-        return draw(shifted, tests, random)
+        return shifted.draw(tests, random)
 
     def fit(self, data: pd.DataFrame, device: Any) -> Any:
-        stresses = self.design.stresses
-        return jaxalt.fit_many(
-            data, stresses, self.distribution, by="test", lot="lot", device=device
-        )
+        return self.design._replace(options={"lot": "lot"}).fit(data, device)
 
-    def life(self) -> float:
-        """The true 1% life in use of a unit from a new lot."""
+    def true_life(self, p: float) -> float:
+        """Of a unit from a new lot."""
         design, (nodes, weights) = self.design, np.polynomial.hermite_e.hermegauss(100)
         chance = LAWS[self.distribution](-self.spread * nodes, design.sigma).cdf
-        shift = optimize.brentq(lambda x: chance(x) @ weights / weights.sum() - 0.01, -20, 0)
+        shift = optimize.brentq(lambda x: chance(x) @ weights / weights.sum() - p, -20, 20)
         return np.exp(design.mu(design.use) + shift)
 
 
@@ -59,20 +64,6 @@ DESIGNS = {
     "D": Lots(10, 2, 0.15),
     "E": Lots(5, 4, 0.5, "lognormal"),
 }
-
-
-def coverage(lots: Lots, tests: int, resamples: int, side: str, device: Any) -> list[str]:
-    """A bound that is open, at 0 or infinity, holds; so they are counted too."""
-    random, truth, held = np.random.default_rng(2026), lots.life(), []
-    for seed in range(tests // TESTS_A_SEED):
-        fits = lots.fit(lots.draw(TESTS_A_SEED, random), device)
-        asked = {"side": side, "resamples": resamples, "seed": seed}
-        bounds = [fits.quantile(0.01, lots.design.use, method=m, **asked)[side] for m in METHODS]
-        holds = [(bound <= truth) == (side == "lower") for bound in bounds]
-        columns = np.vstack([*holds, fits.table["lot_sigma"] == 0, bounds[-1].isin([0, np.inf])])
-        held.append(columns.T[fits.table["status"] == "ok"])
-    count, (*totals, opened) = sum(map(len, held)), np.concatenate(held).sum(0)
-    return [f"{count:,}", *(f"{100 * total / count:.1f}" for total in totals), str(opened)]
 
 
 def beside_surpyval(sets: int, device: Any) -> None:
@@ -121,18 +112,14 @@ def time_bootstrap(path: str, device: Any) -> None:
 
 
 def main() -> None:
-    given = options(__doc__, sets=5000, data="", designs="", tests=2000, resamples=99, side="lower")
+    given = options(__doc__, sets=5000, data="", designs="", tests=2000, resamples=99, ask="life")
     warnings.simplefilter("ignore")
     if given.data:
         time_bootstrap(given.data, given.device)
     elif not given.designs:
         beside_surpyval(given.sets, given.device)
     else:
-        methods = ["Fisher", "Likelihood ratio", "Bootstrap"]
-        show(["Design", "Tests with an estimate", *methods, "No spread", "Open bounds"], [])
-        for name in given.designs:
-            found = coverage(DESIGNS[name], given.tests, given.resamples, given.side, given.device)
-            print(f"| {name}: {DESIGNS[name].design.title} | {' | '.join(found)} |", flush=True)
+        show_coverage(DESIGNS, given)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Products with failure modes: their rate beside surpyval, and the coverage of their bounds.
 
     python -m benchmarks.modes [--sets 20000]
-    python -m benchmarks.modes --designs ABCD [--tests 1000] [--resamples 99]
+    python -m benchmarks.modes --designs ABCD [--tests 2000] [--resamples 99]
 
 The tests are drawn here with NumPy. Shares are of the tests in which every mode has an estimate.
 """
@@ -14,11 +14,12 @@ import pandas as pd
 from scipy import optimize
 
 import jaxalt
-from benchmarks.coverage import LAWS, METHODS, TESTS_A_SEED
+from benchmarks.coverage import LAWS
 from benchmarks.harness import options, race, show
+from benchmarks.holding import show_coverage
 
 PEER_SETS = 20
-HEAT, USE, STOP = {"temp_c": "arrhenius"}, {"temp_c": 55}, 3000.0
+HEAT, STOP = {"temp_c": "arrhenius"}, 3000.0
 
 
 def cooler(temp_c: Any) -> Any:
@@ -39,15 +40,16 @@ class Product(NamedTuple):
     distribution: str = "weibull"
     competing: bool = True
 
+    use = {"temp_c": 55}
+
     def log_lives(self, temp_c: Any) -> list[Any]:
         law = LAWS[self.distribution]
         return [law(np.log(m.scale) + m.energy * cooler(temp_c), m.sigma) for m in self.modes]
 
-    def life(self) -> float:
-        """The true 1% life in use."""
-        laws = self.log_lives(USE["temp_c"])
+    def true_life(self, p: float) -> float:
+        laws = self.log_lives(self.use["temp_c"])
         return np.exp(
-            optimize.brentq(lambda x: sum(e.logsf(x) for e in laws) - np.log(0.99), 0, 20)
+            optimize.brentq(lambda x: sum(e.logsf(x) for e in laws) - np.log1p(-p), 0, 20)
         )
 
     def draw(self, tests: int, random: np.random.Generator) -> pd.DataFrame:
@@ -83,24 +85,6 @@ DESIGNS = {
         competing=False,
     ),
 }
-
-
-def coverage(product: Product, tests: int, resamples: int, device: Any) -> list[str]:
-    random, truth, held = np.random.default_rng(2026), product.life(), []
-    for seed in range(tests // TESTS_A_SEED):
-        data = product.draw(TESTS_A_SEED, random)
-        fits = product.fit(data, device)
-        asked = {"confidence": 0.9, "resamples": resamples, "seed": seed}
-        bounds = [fits.quantile(0.01, USE, method=method, **asked) for method in METHODS]
-        sides = [[table["lower"] <= truth, table["upper"] >= truth] for table in bounds]
-        opened = (bounds[-1]["lower"] == 0) | np.isinf(bounds[-1]["upper"])
-        failed = data[data["hours"] < STOP]
-        failures = pd.crosstab(failed["test"], failed["mode"]).to_numpy().T
-        held.append(np.vstack([*sides, opened, failures]).T[fits.table["status"] == "ok"])
-    count, means = sum(map(len, held)), np.concatenate(held).mean(0)
-    pairs = [f"{lower:.1f} / {upper:.1f}" for lower, upper in 100 * means[:6].reshape(-1, 2)]
-    by_mode = " + ".join(f"{mean:.0f}" for mean in means[7:])
-    return [f"{count:,}", by_mode, *pairs, f"{means[6] * count:.0f}"]
 
 
 def beside_surpyval(sets: int, device: Any) -> None:
@@ -139,16 +123,12 @@ def beside_surpyval(sets: int, device: Any) -> None:
 
 
 def main() -> None:
-    given = options(__doc__, sets=20000, designs="", tests=1000, resamples=99)
+    given = options(__doc__, sets=20000, designs="", tests=2000, resamples=99, ask="life")
     warnings.simplefilter("ignore")
-    if not given.designs:
+    if given.designs:
+        show_coverage(DESIGNS, given)
+    else:
         beside_surpyval(given.sets, given.device)
-        return
-    methods = ["Fisher", "Likelihood ratio", "Bootstrap"]
-    show(["Design", "Tests with an estimate", "Failures by mode", *methods, "Open bounds"], [])
-    for name in given.designs:
-        found = coverage(DESIGNS[name], given.tests, given.resamples, given.device)
-        print(f"| {name}: {DESIGNS[name].title} | {' | '.join(found)} |", flush=True)
 
 
 if __name__ == "__main__":

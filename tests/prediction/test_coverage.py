@@ -1,6 +1,7 @@
 """A small seeded run of benchmarks/coverage.py, on the design where Fisher bounds do worst."""
 
-from benchmarks.coverage import DESIGNS, coverage
+from benchmarks.coverage import DESIGNS
+from benchmarks.holding import coverage
 
 
 def test_the_bootstrap_holds_as_often_as_it_claims_where_fisher_does_not():
