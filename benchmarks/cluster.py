@@ -9,8 +9,7 @@ import numpy as np
 from distributed import Client, LocalCluster
 
 import jaxalt
-from benchmarks.frames import STRESSES, as_frame
-from benchmarks.harness import options, race, show, standard_workload
+from benchmarks.harness import STRESSES, as_frame, options, race, show, standard_workload
 from jaxalt.engine import resources
 
 

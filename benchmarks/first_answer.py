@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from harness import installed, options, seconds, show
+
+from benchmarks.harness import installed, options, seconds, show
 
 ROOT = Path(__file__).parents[1]
 STRESSES = {"temp_k": "arrhenius", "volts": "power", "operation": "category"}

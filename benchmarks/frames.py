@@ -9,27 +9,27 @@ import sys
 import tempfile
 
 import numpy as np
-import pandas as pd
 import survival
 
 import jaxalt
-from benchmarks.harness import options, peer_loop, race, show, standard_workload
+from benchmarks.harness import (
+    STRESSES,
+    as_frame,
+    options,
+    peer_loop,
+    race,
+    show,
+    standard_workload,
+    unequal_groups,
+)
 from jaxalt.tables.files.examples import example_path
 
-STRESSES = {"temp_k": "reciprocal", "volts": "power", "duty": "linear"}
 CALLS = 200
-
-
-def as_frame(time: np.ndarray, failed: np.ndarray, x: np.ndarray) -> pd.DataFrame:
-    stresses = {"temp_k": 1 / x[:, 0], "volts": np.exp(x[:, 1]), "duty": x[:, 2]}
-    return pd.DataFrame({"hours": time, "failed": failed, **stresses})
 
 
 def many_groups(groups: int, device: str) -> list[tuple[str, str, float]]:
     """Groups of 50 to 150 rows, against as many sets of 100."""
-    wide, even = standard_workload(groups, 150), standard_workload(groups)
-    kept = np.arange(150) < np.random.default_rng(1).integers(50, 151, (groups, 1))
-    frame = as_frame(*(array[kept] for array in wide[:3])).assign(lot=np.nonzero(kept)[0])
+    frame, even = unequal_groups(groups), standard_workload(groups)
     tables = {
         "numbered groups": frame,
         "groups named in text": frame.assign(lot="lot " + frame["lot"].astype(str)),

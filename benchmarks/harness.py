@@ -16,9 +16,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 COEFFICIENTS = np.array([-6.022, 5776.94, -1.434, 0.6242])
 SHAPE = 3.75
+STRESSES = {"temp_k": "reciprocal", "volts": "power", "duty": "linear"}
 BASELINE = "fe7e6d1"  # the first release
 CLOCKS = {"wall": time.perf_counter, "cpu": time.process_time}
 
@@ -177,6 +179,18 @@ def standard_workload(
     life = np.exp(COEFFICIENTS[0] + x @ COEFFICIENTS[1:] + noise / SHAPE)
     stop = np.quantile(life, 0.7, axis=1, keepdims=True)
     return Workload(np.minimum(life, stop), life <= stop, x)
+
+
+def as_frame(time: np.ndarray, failed: np.ndarray, x: np.ndarray) -> pd.DataFrame:
+    stresses = {"temp_k": 1 / x[:, 0], "volts": np.exp(x[:, 1]), "duty": x[:, 2]}
+    return pd.DataFrame({"hours": time, "failed": failed, **stresses})
+
+
+def unequal_groups(groups: int) -> pd.DataFrame:
+    """The standard workload in groups of 50 to 150 rows, numbered in `lot`."""
+    wide = standard_workload(groups, 150)
+    kept = np.arange(150) < np.random.default_rng(1).integers(50, 151, (groups, 1))
+    return as_frame(*(array[kept] for array in wide[:3])).assign(lot=np.nonzero(kept)[0])
 
 
 def peer_fit(

@@ -14,8 +14,15 @@ from typing import Any
 import numpy as np
 
 import jaxalt
-from benchmarks.frames import STRESSES, as_frame
-from benchmarks.harness import options, peak_megabytes, race, show, standard_workload
+from benchmarks.harness import (
+    STRESSES,
+    as_frame,
+    options,
+    peak_megabytes,
+    race,
+    show,
+    standard_workload,
+)
 
 BLOCK = 10_000  # sets that are drawn at a time, so that drawing them sets no peak
 

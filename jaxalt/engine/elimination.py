@@ -14,9 +14,14 @@ _MOST_UNROLLED = 12
 _PIVOT_FLOOR = 1e-14  # relative to the diagonal: below it a pivot is rounding error
 _TINY = 1e-150
 
-# Marks a result to be stored. Else XLA works it out again in every loop that uses it, often one
-# number at a time, and compiles each copy.
-once = jax.lax.optimization_barrier
+
+def once(array: Array) -> Array:
+    """Mark a result to be stored.
+
+    Else XLA works it out again in every loop that uses it, often one number at a time, and
+    compiles each copy.
+    """
+    return jax.lax.optimization_barrier(array[None])[0]
 
 
 class Solved(NamedTuple):

@@ -18,7 +18,14 @@ from jaxalt.kernels.drawing import (
     hazard_since_entry,
 )
 from jaxalt.kernels.fast_path import FastProblem, pose_fast
-from jaxalt.kernels.fitting import CERTAIN, Estimate, judge, solve, transform_covariance
+from jaxalt.kernels.fitting import (
+    CERTAIN,
+    FINE_TOLERANCE,
+    Estimate,
+    judge,
+    solve,
+    transform_covariance,
+)
 from jaxalt.kernels.problem import pose
 from jaxalt.kernels.profiling import PLANES, affine_miss, maximise_at, measure
 from jaxalt.kernels.targets import Question
@@ -44,7 +51,7 @@ def draw_again(model: Model, item: tuple[Source, Array], words: Array) -> Rows:
 
 def refit(model: Model, source: Source, key: Array) -> Estimate:
     problem = pose_fast(model, draw(model, source, key))
-    return solve(problem, problem.to_working(source[1]), _TOLERANCE)
+    return solve(problem, problem.to_working(source[1]), FINE_TOLERANCE)
 
 
 class Trial(NamedTuple):

@@ -66,7 +66,7 @@ def time_unit(study: Study) -> str | None:
 def unit_sentence(study: Study) -> str:
     unit, name = time_unit(study), study.table.time_name
     if unit is None:  # "time" also stands for the two columns of an inspection
-        unit = "the data's own unit" if name == "time" else f"the unit of the column {name!r}"
+        unit = "the data's own unit" if name == "time" else f"the unit of the column '{name}'"
     return f"Times are in {unit}."
 
 

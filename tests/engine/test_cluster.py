@@ -76,9 +76,8 @@ def test_a_simulation_study(client, tasks):
 
 def test_parquet_parts(client, tasks, tmp_path):
     write_data_set(tmp_path / "data")
-    assert (
-        run(tmp_path, "remote", client=client).parts == run(tmp_path, "local").parts == len(tasks)
-    )
+    parts = run(tmp_path, "remote", client=client).parts
+    assert parts == run(tmp_path, "local").parts == len(tasks) - 1  # one task surveys the files
     pd.testing.assert_frame_equal(
         *(pd.read_parquet(tmp_path / name) for name in ("remote", "local"))
     )

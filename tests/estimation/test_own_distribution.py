@@ -18,14 +18,20 @@ FRECHET = jaxalt.Distribution(
 
 @pytest.fixture
 def attempts(monkeypatch):
-    made, run_fits = [], maximum_likelihood.run_fits
+    made, run_fits, fit_few = [], maximum_likelihood.run_fits, maximum_likelihood.fit_few
 
     def recorded(kernel, batch, starts):
         estimate = run_fits(kernel, batch, starts)
         made.append((kernel.__name__, (estimate.verdict == CERTAIN).tolist()))
         return estimate
 
+    def recorded_few(*arguments):
+        estimate = fit_few(*arguments)
+        made.append(("fit_cold", (estimate.verdict == CERTAIN).tolist()))
+        return estimate
+
     monkeypatch.setattr(maximum_likelihood, "run_fits", recorded)
+    monkeypatch.setattr(maximum_likelihood, "fit_few", recorded_few)
     return made
 
 

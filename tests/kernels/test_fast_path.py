@@ -107,7 +107,7 @@ def test_resamples_of_a_sparse_test_get_the_careful_loops_answers(monkeypatch):
     fit = jaxalt.fit(stopped(life, 230, volts=volts), {"volts": "power"})
 
     def simulate():
-        with pytest.warns(UserWarning, match="no estimate") as said:
+        with pytest.warns(UserWarning, match=r"no estimate|only \d failures") as said:
             refits = fit.bootstrap(500).table
             bound = fit.quantile(0.1, {"volts": 12}, method="bootstrap", resamples=500)
         return refits, bound, [str(each.message) for each in said]

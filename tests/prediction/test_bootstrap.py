@@ -135,8 +135,10 @@ def test_resamples_without_an_estimate_are_counted_and_warned_of():
     assert lacking.mean() == pytest.approx(np.exp(-500 / 430), abs=0.025)
     with pytest.raises(jaxalt.FitError, match="No unit failed"):
         refits[lacking.idxmax()]
-    with pytest.warns(UserWarning, match="resamples had no estimate"):
+    with pytest.warns(UserWarning) as said:
         assert fit.quantile(0.1, method="bootstrap").attrs["resamples_without_estimate"] > 100
+    assert "resamples had no estimate" in str(said[0].message)
+    assert "jaxalt.demonstrate" in str(said[-1].message)
     assert (fit.bootstrap(4000, "weights").table["status"] == "ok").all()
 
 

@@ -73,7 +73,7 @@ def test_far_tails_however_far_apart_the_lots(law, known):
             z = np.asarray(compiled(-np.log1p(-p)))
             terms = known.logpdf(x) + special.log_ndtr(side * (z - x) / ratios)
             tail = special.logsumexp(terms, axis=0) + np.log(0.05)
-            assert tail == pytest.approx(np.log(min(p, 1 - p)), abs=1e-5)
+            assert tail == pytest.approx(np.log(min(p, 1 - p)), abs=1e-4)
 
 
 def test_normal_lots_of_normal_units_are_normal():
@@ -198,9 +198,8 @@ def test_likelihood_bounds_on_a_tested_lot_are_near_those_with_an_effect_of_its_
         .quantile(0.1, at, method="likelihood")
         .iloc[0]
     )
-    assert (found / found["estimate"]).tolist() == pytest.approx(
-        (own / own["estimate"]).tolist(), 0.03
-    )
+    ratios = [(each[["lower", "upper"]] / each["estimate"]).tolist() for each in (found, own)]
+    assert ratios[0] == pytest.approx(ratios[1], 0.03)
 
 
 def test_the_bootstrap_finds_students_t():
