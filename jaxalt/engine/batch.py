@@ -67,9 +67,11 @@ def run(
         with own_settings(), resources.exactly(given):
             while (start := next_start()) is not None:
                 part = slice(start, min(start + layout.size, count))
-                items = _fill(take(part), part.stop - start, layout.size)
-                executable = executable or compiled(kernel, layout, device, items, shared, quick)
-                results.store(part, executable(items, shared))
+                chunks = -(-(part.stop - start) // layout.lanes)
+                items = _fill(take(part), part.stop - start, chunks * layout.lanes, layout.size)
+                rest = (*shared, np.int32(chunks))
+                executable = executable or compiled(kernel, layout, device, items, rest, quick)
+                results.store(part, executable(items, rest))
 
     # XLA gains little from a second core within one call, and nearly doubles with a thread each.
     # A spare thread prepares a block while the others run.
@@ -118,12 +120,15 @@ def _in_threads(work_through: Callable, pending: Any, devices: list[Any]) -> Non
             other.result()
 
 
-def _fill(items: Any, count: int, size: int) -> Any:
-    """Pad a last, short block with copies of its last item."""
-    if count == size:
-        return items
-    index = np.minimum(np.arange(size), count - 1)
-    return jax.tree.map(lambda a: a[index], items)
+def _fill(items: Any, count: int, worked: int, size: int) -> Any:
+    """Pad a last, short block, with copies of its last item as far as it will be worked."""
+
+    def fill(array: np.ndarray) -> np.ndarray:
+        filled = blank((size, *array.shape[1:]), array.dtype)
+        filled[:count], filled[count:worked] = array, array[-1]
+        return filled
+
+    return items if count == size else jax.tree.map(fill, items)
 
 
 class _Results:

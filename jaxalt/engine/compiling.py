@@ -15,11 +15,13 @@ import jax
 
 from jaxalt.engine import cache, resources
 from jaxalt.engine.activity import doing
-from jaxalt.engine.layout import Layout
+from jaxalt.engine.layout import Layout, map_first
 
 # Full-width vectors, and where XLA still has them, the emitters that compile in half the time.
 _WIDE = {"xla_cpu_prefer_vector_width": 512}
-_CPU_OPTIONS: Any = (_WIDE | {"xla_cpu_use_fusion_emitters": False}, _WIDE)
+_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
+_BARRIERS = {"xla_disable_hlo_passes": "cse_barrier_expander"}  # it would drop each `once`
+_CPU_OPTIONS: Any = (_WIDE | _EMITTERS | _BARRIERS, _WIDE)
 # Without LLVM's optimiser code compiles in a third of the time, and runs up to 15 times slower.
 _QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
 _MOST_QUICK_ROWS, _MOST_QUICK_WORK = 1 << 10, 1 << 15  # of an item, and of the batch
@@ -53,18 +55,21 @@ def own_settings() -> Iterator[None]:
 
 
 def over_block(kernel: Kernel, layout: Layout) -> Callable[..., Any]:
-    """The kernel as a function of `layout.size` items along a leading axis."""
+    """The kernel as a function of `layout.size` items along a leading axis.
+
+    The last of the shared arguments is the number of chunks that hold real items.
+    """
 
     def block(items: Any, shared: tuple) -> Any:
         def one(item: Any) -> Any:
-            return kernel.function(*kernel.static, item, *shared)
+            return kernel.function(*kernel.static, item, *shared[:-1])
 
         if layout.size == 1:  # without vmap there is less to trace, and loops need no masks
             return jax.tree.map(lambda a: a[None], one(jax.tree.map(lambda a: a[0], items)))
         if layout.chunks == 1:
             return jax.vmap(one)(items)
         chunks = jax.tree.map(lambda a: a.reshape(layout.chunks, layout.lanes, *a.shape[1:]), items)
-        results = jax.lax.map(jax.vmap(one), chunks)
+        results = map_first(jax.vmap(one), chunks, shared[-1])
         return jax.tree.map(lambda a: a.reshape(layout.size, *a.shape[2:]), results)
 
     block.__name__ = kernel.function.__name__

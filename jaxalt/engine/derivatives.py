@@ -124,16 +124,21 @@ def _differentiate_rows(
 
 
 def sum_over_rows(
-    row_function: Callable[..., Array], columns: Columns, direct: tuple[int, ...] = ()
+    row_function: Callable[..., Array],
+    columns: Columns,
+    direct: tuple[int, ...] = (),
+    stored: bool = False,
 ) -> Objective:
     """The objective Σ row_function(index, *point[direct]), where index = point · columns.
 
     Differentiating the row and not the sum leaves two matrix products a pass. `direct` lists
-    the coordinates that a row also sees by themselves; they may lie beyond the columns.
+    the coordinates that a row also sees by themselves; they may lie beyond the columns. The
+    index is `stored` for a function whose derivatives would each work it out again.
     """
 
     def objective(point: Array) -> Evaluation:
         index = columns.combine(point[: columns.size])
+        index = once(index) if stored else index
         rows = _differentiate_rows(row_function, [index, *(point[k] for k in direct)])
         beyond = (0, point.size - columns.size)
         gradient = jnp.pad(columns.sums(rows.first[0]), beyond)

@@ -58,8 +58,8 @@ def choose_pack(repeats: int, rows: int, platform: str, lanes: int | None = None
     """The repeats of one item that go through a call together."""
     if platform != "cpu":
         return Layout(lanes or min(_power_below(_ROWS_A_WIDE_PACK // rows), _WIDEST_PACK), 1)
-    lanes = lanes or min(_power_below(_CPU_ROWS_A_CHUNK // rows), _CPU_MOST_LANES)
-    size = _LONG_PACK if repeats >= 8 * _LONG_PACK else _PACK
+    lanes = lanes or min(_power_below(2 * _CPU_ROWS_A_CHUNK // rows), _CPU_MOST_LANES)
+    size = _LONG_PACK if repeats >= 1.5 * _LONG_PACK else _PACK
     return Layout(lanes, max(min(size // lanes, _ROWS_A_WIDE_PACK // (rows * lanes)), 1))
 
 

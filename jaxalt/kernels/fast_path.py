@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxalt.engine.constraint import Plane
+from jaxalt.engine.elimination import once
 from jaxalt.engine.newton import MOST_PASSES, Solution, approach, holding, maximise
 from jaxalt.kernels.fitting import Estimate, solve
 from jaxalt.kernels.problem import LinearProblem, Problem, is_linear, pose
@@ -60,7 +61,7 @@ class FastProblem(LinearProblem):
 
 def _single(rows: Array) -> Array:
     spare = [(0, 0)] * (rows.ndim - 1) + [(0, -rows.shape[-1] % _FLOATS_A_REGISTER)]
-    return jnp.pad(rows.astype(jnp.float32) if rows.dtype == np.float64 else rows, spare)
+    return once(jnp.pad(rows.astype(jnp.float32) if rows.dtype == np.float64 else rows, spare))
 
 
 class _Hurried(FastProblem):

@@ -159,7 +159,7 @@ class LinearProblem(Problem):
             # Units inspected once leave a free to cross zero, which then shows there is no spread.
             return failures * log(jnp.where(timed, a, 1.0))
 
-        objective = adding(sum_over_rows(row, self.columns, direct), jacobian, at)
+        objective = adding(sum_over_rows(row, self.columns, direct, not tilt), jacobian, at)
         return tilted(objective, self._of_failures) if tilt else objective
 
     def constant(self) -> Array:
