@@ -1,28 +1,34 @@
 """A study's groups as padded data sets, in blocks of like size and like design."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from functools import cached_property
 
 import numpy as np
 
+from jaxalt.engine.batch import blank
 from jaxalt.engine.layout import bucket
 from jaxalt.estimation.blocks import Block, Reason
 from jaxalt.models.records import BEFORE, BETWEEN, Rows, Stress
-from jaxalt.study.design import Design
+from jaxalt.study.design import Design, Values
 from jaxalt.study.paths import cut_profiles, paths_of
 from jaxalt.study.study import Study, distinct
 
 # Finer buckets waste fewer rows, but each is compiled: they pay only on this many rows.
-_ROWS_FOR_FINE_BUCKETS = 500_000
+_MANY_ROWS = 500_000
+_ROWS_IN_CACHE = 8192
 
 
 class Groups:
-    """Where each group's rows are. Rows that say nothing about life are left out."""
+    """Where each group's rows are. Rows that say nothing about life are left out.
 
-    def __init__(self, study: Study) -> None:
-        table = study.table
+    Only with `in_turn` is each group sure to start where the one before it ends.
+    """
+
+    def __init__(self, study: Study, in_turn: bool = False) -> None:
+        self._table = table = study.table
         self.count = 1 if table.group_labels is None else len(table.group_labels)
         self.order: np.ndarray | None = None  # None if the table's own order will do
-        group, rows = table.group, len(table.lower)
+        group, rows, self._scattered = table.group, len(table.lower), False
         if not (table.count.all() and table.lower.all()):
             live = (table.count > 0) & ((table.lower > 0) | (table.upper < np.inf))
             if not live.all():
@@ -31,31 +37,63 @@ class Groups:
         if group is None:
             self.starts, self.sizes = np.zeros(1, np.intp), np.array([rows])
             return
+        changes = group[1:] != group[:-1]
+        if not in_turn and self.order is None and np.count_nonzero(changes) < self.count:
+            heads = np.append(0, np.flatnonzero(changes) + 1)
+            self.starts, self.sizes = np.zeros((2, self.count), np.intp)
+            self.starts[group[heads]], self.sizes[group[heads]] = heads, np.diff(heads, append=rows)
+            if self.sizes.sum() == rows:  # each group is in one piece
+                return
         if (group[1:] < group[:-1]).any():
-            by_group = _stable_order(group, self.count)
+            # NumPy sorts numbers much faster than it sorts their positions.
+            keys = np.left_shift(group, 32, dtype=np.int64) | np.arange(rows)
+            keys.sort()
+            by_group = keys & 0xFFFFFFFF
             self.order = by_group if self.order is None else self.order[by_group]
-            edges = np.append(0, np.cumsum(np.bincount(group, minlength=self.count)))
+            edges = np.searchsorted(keys, np.arange(self.count + 1) << 32)
+            self._scattered = rows > _MANY_ROWS and np.count_nonzero(changes) > rows // 4
         else:
             edges = np.searchsorted(group, np.arange(self.count + 1, dtype=group.dtype))
         self.starts, self.sizes = edges[:-1], np.diff(edges)
 
     def rows(self, positions: np.ndarray) -> np.ndarray:
-        return positions if self.order is None else self.order[positions]
+        return positions if self.order is None else self.order.take(positions)
 
+    def gather(
+        self, index: np.ndarray, stresses: Collection[str]
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The lower ends and the stresses of these rows."""
+        table = self._table
+        if not self._scattered:
+            return table.lower.take(index), {n: table.stresses[n].take(index) for n in stresses}
+        lower, *values = np.moveaxis(self._records.take(index, axis=0), -1, 0)
+        return lower, dict(zip(table.stresses, values, strict=True))
 
-def _stable_order(codes: np.ndarray, count: int) -> np.ndarray:
-    """NumPy sorts 16-bit keys in linear time, and wider ones several times slower."""
-    order = np.argsort(codes.astype(np.uint16), kind="stable")
-    if count > 1 << 16:
-        order = order[np.argsort((codes[order] >> 16).astype(np.uint16), kind="stable")]
-    return order
+    @cached_property
+    def _records(self) -> np.ndarray:
+        """With a row's numbers side by side, fetching it misses the cache once."""
+        columns = [self._table.lower, *self._table.stresses.values()]
+        records = np.empty((len(columns[0]), len(columns)))
+        for start in range(0, len(records), _ROWS_IN_CACHE):
+            part = slice(start, start + _ROWS_IN_CACHE)
+            np.stack([column[part] for column in columns], axis=1, out=records[part])
+        return records
+
+    @cached_property
+    def exact(self) -> np.ndarray | None:
+        """Which rows are failures, unless some are intervals."""
+        exact = self._table.lower == self._table.upper
+        return exact if (exact | (self._table.upper == np.inf)).all() else None
+
+    @cached_property
+    def counted(self) -> bool:
+        return bool((self._table.count != 1).any())
 
 
 class TableSets:
     def __init__(self, study: Study, groups: Groups, design: Design, size: int) -> None:
         table = study.table
         self.study, self._groups, self._design, self._size = study, groups, design, size
-        self._inspected = bool(((table.lower != table.upper) & (table.upper < np.inf)).any())
         self._aged = table.entry is not None and bool(table.entry.any())
         self._values = {name: v for name, v in table.stresses.items() if name in design.columns}
         self.cost = size
@@ -90,26 +128,29 @@ class TableSets:
 
     def take(self, numbers: np.ndarray) -> Rows:
         table, slot = self.study.table, np.arange(self._size)
-        real = slot < self._groups.sizes[numbers, None]
-        index = self._groups.rows(self._groups.starts[numbers, None] + slot * real)
-        weight = table.count.take(index)
-        weight *= real
-        log_time, kind, log_ratio = observations(
-            table.lower.take(index), table.upper.take(index), self._inspected
-        )
+        first, real = self._groups.starts[numbers, None], slot < self._groups.sizes[numbers, None]
+        index = self._groups.rows(np.where(real, first + slot, first))
+        count = table.count.take(index) if self._groups.counted else 1.0
+        weight = np.multiply(real, count, out=blank(index.shape))
+        (lower, values), exact = self._groups.gather(index, self._values), self._groups.exact
+        if exact is None:
+            log_time, kind, log_ratio = observations(lower, table.upper.take(index), True)
+        else:
+            log_time, log_ratio = np.log(lower, out=blank(index.shape)), None
+            kind = exact.take(index).view(np.int8)
         log_entry = None
         if self._aged:
             assert table.entry is not None
             with np.errstate(divide="ignore"):
                 log_entry = np.log(table.entry.take(index))
-        stress = self._stress(numbers, index)
+        stress = self._stress(numbers, index, values)
         extra = {name: table.extra[name].take(index) for name in self._design.model.reads}
         return Rows(log_time, kind, weight, stress, log_ratio, log_entry, extra or None)
 
-    def _stress(self, numbers: np.ndarray, index: np.ndarray) -> Stress:
+    def _stress(self, numbers: np.ndarray, index: np.ndarray, values: Values) -> Stress:
         design, table = self._design, self.study.table
         if table.profile is None:
-            stress = design.stress({n: v.take(index) for n, v in self._values.items()}, index.shape)
+            stress = design.stress(values, index.shape)
             if "intercept" not in design.fixed:
                 stress.terms[...] -= stress.terms[..., :1].copy()
             if stress.sigma_terms is not None:
@@ -180,13 +221,10 @@ def _by_levels(
     table, seen = study.table, {}
     for name, column in study.columns.items():
         if column.levels and name in table.stresses:
-            codes = (
-                table.stresses[name] if groups.order is None else table.stresses[name][groups.order]
-            )
-            if groups.count > 1:
-                codes = codes + np.repeat(
-                    np.arange(groups.count) * len(column.levels), groups.sizes
-                )
+            codes = table.stresses[name]
+            if table.group is not None:
+                codes = codes + table.group.astype(np.intp) * len(column.levels)
+            codes = codes if groups.order is None else codes[groups.order]
             found = np.zeros(groups.count * len(column.levels), bool)
             found[codes] = True
             if not (found := found.reshape(groups.count, -1)[members]).all():
@@ -209,7 +247,7 @@ def _by_size(sizes: np.ndarray) -> Iterator[tuple[int, np.ndarray | slice]]:
     if len(sizes) == 1:
         yield bucket(int(sizes[0])), slice(None)
         return
-    steps, least = (4, 16) if sizes.sum() >= _ROWS_FOR_FINE_BUCKETS else (1, 64)
+    steps, least = (4, 16) if sizes.sum() >= _MANY_ROWS else (1, 64)
     found, code = np.unique(sizes, return_inverse=True)
     padded = np.array([bucket(int(size), steps, least) for size in found])[code]
     for size in np.unique(padded):

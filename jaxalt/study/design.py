@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxalt.engine.batch import blank
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.models.records import Model, Stress
 from jaxalt.study.specification import Effect, Specification
@@ -203,7 +204,7 @@ class Design:
         """For values of shape (..., rows), terms of shape (..., terms, rows) measured from 0."""
 
         def stacked(terms: list[Term]) -> np.ndarray:
-            columns = np.empty((*shape[:-1], len(terms), shape[-1]))
+            columns = blank((*shape[:-1], len(terms), shape[-1]))
             for position, term in enumerate(terms):
                 columns[..., position, :] = self.column(term, values)
             return columns

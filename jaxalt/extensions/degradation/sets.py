@@ -28,7 +28,7 @@ class Units:
     """Where each group's units are, and each unit's readings. A destructive one has one."""
 
     def __init__(self, study: Study) -> None:
-        self.study, self._groups = study, Groups(study)
+        self.study, self._groups = study, Groups(study, in_turn=True)
         self.starts, self.sizes = self._groups.starts, self._groups.sizes
         self.first = self.lengths = self._order = None
         if not drift_design(study).model.repeated:

@@ -113,7 +113,7 @@ def _without_stray_spaces(codes: np.ndarray, labels: pd.Index) -> tuple[np.ndarr
     written = labels.tolist()
     if set(map(type, written)) == {str}:
         joined = " ".join(written)  # one look at all of them, as there may be many
-        if joined.isascii() and joined.split() == written:
+        if joined.isascii() and " ".join(joined.split()) == joined and all(written):
             return codes, labels
     trimmed = [
         (label_text(label) or None) if isinstance(label, str) else label for label in written
