@@ -13,7 +13,7 @@ _BYTES_A_ROW = 1024  # a generous bound on the working memory of one row in a pa
 _SHARE_OF_MEMORY = 0.25
 _ASSUMED_MEMORY = 4 << 30
 _MOST_LANES = 1 << 16
-_PACK, _LONG_PACK = 256, 1024
+_SHORT_PACK, _PACK, _LONG_PACK = 128, 256, 1024
 _WIDEST_PACK = 512
 _ROWS_A_WIDE_PACK = 1 << 18
 
@@ -59,7 +59,8 @@ def choose_pack(repeats: int, rows: int, platform: str, lanes: int | None = None
     if platform != "cpu":
         return Layout(lanes or min(_power_below(_ROWS_A_WIDE_PACK // rows), _WIDEST_PACK), 1)
     lanes = lanes or min(_power_below(2 * _CPU_ROWS_A_CHUNK // rows), _CPU_MOST_LANES)
-    size = _LONG_PACK if repeats >= 1.5 * _LONG_PACK else _PACK
+    size = _PACK if repeats > _SHORT_PACK else _SHORT_PACK
+    size = _LONG_PACK if repeats >= 1.5 * _LONG_PACK else size
     return Layout(lanes, max(min(size // lanes, _ROWS_A_WIDE_PACK // (rows * lanes)), 1))
 
 

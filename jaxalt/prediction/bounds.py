@@ -17,7 +17,7 @@ from jaxalt.kernels.problem import is_linear
 from jaxalt.kernels.profiling import FOUND, PLANE_KINDS, PLANES, Bound, Search
 from jaxalt.kernels.refitting import Trial, signed_root
 from jaxalt.kernels.targets import LINEAR, MEAN, Question, with_error
-from jaxalt.models.records import SURVIVOR, Model
+from jaxalt.models.records import SURVIVOR
 from jaxalt.prediction.bound_options import Request, least_resamples
 from jaxalt.prediction.inquiries import Ask
 from jaxalt.simulation.stacks import Stack, slabs, template_stacks
@@ -181,11 +181,11 @@ def critical_roots(
     for slab in slabs(block):
         stacks, sentences = template_stacks(block, slab, overrides)
         findings.plans += sentences
+        if block.specification.rests_on_failures:
+            findings.few_failures |= _with_few_failures(block, slab)
         first, end = np.searchsorted(items.positions, [slab[0], slab[-1] + 1])
         for stack in stacks:
             members = slab[stack.positions]
-            if block.specification.rests_on_failures:
-                findings.few_failures |= _with_few_failures(block, members, stack.plans)
             own = first + np.flatnonzero(np.isin(items.positions[first:end], members))
             for start in range(0, len(own), at_once):
                 chosen = own[start : start + at_once]
@@ -202,14 +202,12 @@ def too_few_for_a_bootstrap(failures: Any, survivors: Any) -> Any:
     return (failures < FAILURES_FOR_A_BOOTSTRAP) & (survivors > 0)
 
 
-def _with_few_failures(block: Block, positions: np.ndarray, plans: Template) -> dict[int, int]:
+def _with_few_failures(block: Block, positions: np.ndarray) -> dict[int, int]:
+    """Also if they seem stopped at a failure: one that was found at the end looks the same."""
     rows = block.rows(positions)
     survivors = (rows.weight * (rows.kind == SURVIVOR)).sum(1)
     failures = rows.weight.sum(1) - survivors
     few = too_few_for_a_bootstrap(failures, survivors)
-    if type(block.model) is Model and plans.slots is not None and plans.rows.log_ratio is None:
-        # A test that only a number of failures stops has no such steps.
-        few &= ((plans.slots.log_stop < np.inf) & (plans.rows.weight > 0)).any(1)
     return {int(block.members[positions[k]]): round(failures[k]) for k in np.flatnonzero(few)}
 
 

@@ -20,7 +20,8 @@ def exponential_test(units, failures):
 @pytest.mark.parametrize("units", [10, 1_000_000])
 def test_it_gives_the_exact_bounds_of_an_exponential_test_stopped_at_a_failure(units):
     fit, total_time = exponential_test(units, 3)
-    found = fit.mean_life(method="bootstrap", confidence=0.9, resamples=40_000)
+    with pytest.warns(UserWarning, match="only 3 failures"):
+        found = fit.mean_life(method="bootstrap", confidence=0.9, resamples=40_000)
     exact = 2 * total_time / stats.chi2.ppf([0.95, 0.05], 6)
     np.testing.assert_allclose(found.iloc[0, 2:], exact, rtol=0.025)
     assert not np.allclose(

@@ -43,7 +43,8 @@ def test_a_likelihood_bound_is_where_the_profile_has_dropped_enough():
         point[1] = np.log(support.life_of_seals(point, 0.01) / bound) / 2
         return support.height_of_seals(point, data)
 
-    drop = fit.log_likelihood - maximum(held, np.delete(point_of(fit), 1))[1]
+    start = np.delete(point_of(fit), 1) * [1, 0.85, 1]  # a shorter life needs a lower energy
+    drop = fit.log_likelihood - maximum(held, start)[1]
     assert 2 * drop == pytest.approx(stats.norm.ppf(0.95) ** 2, abs=1e-5)
 
 

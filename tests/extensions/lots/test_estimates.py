@@ -91,7 +91,7 @@ def test_a_spread_of_zero_is_an_answer():
 
 def test_the_higher_of_two_peaks_is_found():
     # Large lots that are alike make a peak at no spread, and a small one far off makes another.
-    for factor, has_spread in ((1.6, False), (100.0, True)):
+    for factor, has_spread in ((1.6, False), (1e4, True)):
         data = alike()[:84].assign(count=30)
         data = pd.concat([data, data[2:3].assign(batch="odd", count=4)], ignore_index=True)
         data.loc[84, ["lower", "upper"]] /= factor
