@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from jaxalt.tables.columns.roles import Given, is_named
-from jaxalt.tables.columns.status import is_blank
+from jaxalt.tables.columns.status import header_polarity, is_blank, kind_of_values
 from jaxalt.tables.columns.table import Table
 from jaxalt.tables.notation.headers import parse_header
 from jaxalt.tables.notation.hints import tally_of
@@ -27,7 +27,7 @@ def with_fractions(table: Table, free: list[int], given: Given) -> tuple[Table, 
     """One column of failures/units, down the page."""
     if is_named(given.failures):
         columns = [table.find(given.failures)]
-    elif given.seeks_status and given.failures is None:
+    elif given.seeks_status and given.failures is None and not _has_status(table, free):
         columns = [
             c for c in free if table.array(c).dtype.kind == "O" and _is_result(table.labels[c])
         ]
@@ -37,6 +37,13 @@ def with_fractions(table: Table, free: list[int], given: Given) -> tuple[Table, 
         if holds_fractions(table, [column]):
             return split_fractions(table, column, given)
     return None
+
+
+def _has_status(table: Table, free: list[int]) -> bool:
+    """Beside one, a cell such as 1/2 is only a code."""
+    headers = table.headers
+    named = (c for c in free if header_polarity(headers[c]) or headers[c].stem == "status")
+    return any(kind_of_values(table.sample(column)) for column in named)
 
 
 @functools.lru_cache(maxsize=4096)

@@ -90,3 +90,8 @@ def test_groups_and_the_command_read_them_too():
     options = "--failures Failures --tested 'Sample size' --stress 'Temp (C)=arrhenius'"
     ran = command(f"fit {FILES}/readouts.csv {options} --no-checks --json")
     assert [*heights, json.loads(ran.out)["log_likelihood"]] == pytest.approx([-184.326136] * 3)
+
+
+def test_beside_a_status_a_fraction_is_only_a_code():
+    table = checked("Hours,Status,Failure code\n100,F,1/2\n200,F,3/4\n300,S,\n")
+    assert units(table) == [(100, 100, 1), (200, 200, 1), (300, INF, 1)]
