@@ -5,6 +5,8 @@
 The peer's resamples are drawn beforehand, all at once, and that time is not counted.
 """
 
+from functools import partial
+
 import numpy as np
 import survival
 
@@ -36,6 +38,18 @@ def peer_inputs(kind: str, fit: jaxalt.Fit, resamples: int) -> list[tuple]:
     for rows in data.groupby("Voltage").indices.values():
         weights[:, rows] = random.multinomial(15, count[rows] / 15, resamples)
     return [(time[w > 0], status[w > 0], design[w > 0], w[w > 0]) for w in weights]
+
+
+def other_distributions(device: str) -> None:
+    names, data = ("weibull", "weibull3", "gamma"), jaxalt.example("armature_bars")
+    fits = [jaxalt.fit(data, {"Voltage": "power"}, name, device=device) for name in names]
+    times = race(
+        *(partial(fit.quantile, 0.01, USE, method="bootstrap", side="lower") for fit in fits)
+    )
+    show(
+        ["A 2,000-resample bound", "ms", "Over the Weibull's time"],
+        [(n, f"{1e3 * t:.0f}", f"{t / times[0]:.1f}") for n, t in zip(names, times, strict=True)],
+    )
 
 
 def main() -> None:
@@ -77,7 +91,8 @@ def main() -> None:
             for name, own, peer in rows
         ],
     )
-    print(f"\n{million}")
+    print(f"\n{million}\n")
+    other_distributions(given.device)
 
 
 if __name__ == "__main__":

@@ -10,18 +10,25 @@ import numpy as np
 import pandas as pd
 
 import jaxalt
-from benchmarks.harness import BASELINE, elsewhere, options, race, show, standard_workload
+from benchmarks.harness import (
+    BASELINE,
+    STRESSES,
+    as_frame,
+    elsewhere,
+    options,
+    race,
+    show,
+    standard_workload,
+)
 
-STRESSES = {"temp_k": "reciprocal", "volts": "power", "duty": "linear"}
 USE = {"temp_k": 328, "volts": 10, "duty": 1}
 ROWS = 100
 
 
 def write_files(groups: int, folder: str) -> dict[str, str]:
-    time, failed, x = (a.reshape(groups * ROWS, -1) for a in standard_workload(groups, ROWS)[:3])
-    stresses = {"temp_k": 1 / x[:, 0], "volts": np.exp(x[:, 1]), "duty": x[:, 2]}
+    time, failed, x, _ = standard_workload(groups, ROWS)
     lot = np.arange(groups * ROWS) // ROWS
-    frame = pd.DataFrame({"lot": lot, "hours": time[:, 0], "failed": failed[:, 0], **stresses})
+    frame = as_frame(time.ravel(), failed.ravel(), x.reshape(-1, 3)).assign(lot=lot)
     names = pd.Series(np.arange(groups)).map("lot {:07}".format).array
     paths = {}
     for name, table in (
