@@ -51,7 +51,7 @@ class Groups:
             by_group = keys & 0xFFFFFFFF
             self.order = by_group if self.order is None else self.order[by_group]
             edges = np.searchsorted(keys, np.arange(self.count + 1) << 32)
-            self._scattered = rows > _MANY_ROWS and np.count_nonzero(changes) > rows // 4
+            self._scattered = rows > _MANY_ROWS and int(np.count_nonzero(changes)) > rows // 4
         else:
             edges = np.searchsorted(group, np.arange(self.count + 1, dtype=group.dtype))
         self.starts, self.sizes = edges[:-1], np.diff(edges)
