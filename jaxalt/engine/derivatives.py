@@ -156,6 +156,28 @@ def sum_over_rows(
     return objective
 
 
+def second_order(function: Callable[[Array], Array], at: Array) -> Callable[[Array], Array]:
+    """A stand-in for a costly function of each row, with its value and two derivatives `at`."""
+    found = _differentiate_rows(function, [at])
+    value, slope, bend = map(once, (found.value, found.first[0], found.second[0, 0]))
+    return lambda x: value + (x - at) * (slope + (x - at) * bend / 2)
+
+
+def composed(outer: Objective, inner: Callable[[Array], Array]) -> Objective:
+    """The objective of `outer` at `inner(point)`, by the chain rule."""
+
+    def objective(point: Array) -> Evaluation:
+        at = jax.tree.map(once, outer(once(inner(point))))
+
+        def near(point: Array) -> Array:
+            move = inner(point) - at.point
+            return at.value + apply(at.gradient + apply(at.hessian, move) / 2, move)
+
+        return differentiate(near)(point)._replace(value=at.value)
+
+    return objective
+
+
 def adding(objective: Objective, term: Callable[[Array], Array], coordinate: int) -> Objective:
     """The objective plus a function of one coordinate."""
 

@@ -1,5 +1,6 @@
 """The likelihood of a life with a minimum, in coordinates that straighten its ridge."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import jax
@@ -8,15 +9,17 @@ import numpy as np
 from jax import Array
 
 from jaxalt.engine.constraint import on_plane
-from jaxalt.engine.derivatives import differentiate
-from jaxalt.engine.newton import Objective, Solution, holding, maximise
+from jaxalt.engine.derivatives import Columns, composed, differentiate, second_order, sum_over_rows
+from jaxalt.engine.elimination import once
+from jaxalt.engine.newton import Evaluation, Objective, Solution, holding, maximise
 from jaxalt.kernels.problem import Problem, pose
 from jaxalt.kernels.profiling import maximise_at
 from jaxalt.kernels.targets import MEAN, QUANTILE, Question, target
 from jaxalt.models import exposure
+from jaxalt.models.laws import SmallestExtremeValue
 from jaxalt.models.likelihood import log_likelihood
 from jaxalt.models.records import FAILURE, SURVIVOR, Model, Rows
-from jaxalt.models.special import expm1, log, log1p, softplus
+from jaxalt.models.special import expm1, log, log1mexp, log1p, softplus
 
 _AWAY_FROM_ZERO = 0.03  # times ln(φ/η): just enough to make a peak of a slope down to zero
 
@@ -39,9 +42,63 @@ def _log_likelihood(model: WithMinimumLife, vector: Array, rows: Rows) -> Array:
         return height
     log_age = exposure.log_age(model.split(vector), rows.stress, rows.log_time)[0]
     timed = (rows.kind == FAILURE) & (log_age > vector[-1])
-    gap = -expm1(jnp.where(timed, vector[-1] - log_age, -1.0))
-    taper = -log1p((rows.extra["spacing"] / gap) ** 4) / 4
+    taper = _taper(rows, jnp.where(timed, log_age - vector[-1], 1.0))
     return height + (taper * timed) @ rows.weight + _AWAY_FROM_ZERO * vector[-1]
+
+
+def _taper(rows: Rows, beyond: Array) -> Array:
+    """`beyond` is the log of each row's time over its minimum life."""
+    return -log1p((rows.extra["spacing"] / expm1(-beyond)) ** 4) / 4
+
+
+def _objective_of(model: Model, rows: Rows, to_parameters: Callable[[Array], Array]) -> Objective:
+    """The likelihood above. Where the data are plain, a row is differentiated and not the sum."""
+    stress, at = rows.stress, model.sigma_position
+    unusual = (rows.log_ratio, rows.log_entry, stress.paths, stress.sigma_terms)
+    if any(each is not None for each in unusual):
+        return differentiate(lambda point: log_likelihood(model, to_parameters(point), rows))
+    guarded = getattr(model, "guarded", False)
+    log_time = rows.log_time if stress.offset is None else rows.log_time - stress.offset
+    columns = Columns(jnp.concatenate([0 * log_time[None] - 1, -stress.terms]))
+    failed = jnp.where(rows.kind == FAILURE, rows.weight, 0.0)
+    failures, log_times = failed.sum(), failed @ rows.log_time
+
+    def straightened(point: Array) -> Array:
+        """The line of ln φ, and a and c in z = a·ln(t/φ - 1) + c."""
+        vector = to_parameters(point)
+        a = jnp.exp(-vector[-2])
+        return _joined(vector[0] + vector[-1], vector, a, a * vector[-1])
+
+    def log_excess(beyond: Array) -> Array:
+        return beyond + log1mexp(-beyond)
+
+    def log_slope(beyond: Array) -> Array:
+        return _taper(rows, beyond) - log1mexp(-beyond) if guarded else -log1mexp(-beyond)
+
+    def rest(point: Array) -> Array:
+        a, c = point[at], point[at + 1]
+        return failures * log(a) - log_times + guarded * _AWAY_FROM_ZERO * c / a
+
+    def objective(point: Array) -> Evaluation:
+        index = once(columns.combine(point[:at]))
+        started = index + log_time > 0
+        beyond = jnp.where(started, index + log_time, 1.0)
+        excess, slope = second_order(log_excess, beyond), second_order(log_slope, beyond)
+        weight = rows.weight * started
+
+        def row(moved: Array, a: Array, c: Array) -> Array:
+            near = beyond + (moved - index)
+            z = a * excess(near) + c
+            return weight * SmallestExtremeValue().log_survival(z) + failed * (z + slope(near))
+
+        summed, own = sum_over_rows(row, columns, (at, at + 1))(point), differentiate(rest)(point)
+        too_soon = columns.total(failed * ~started) > 0
+        value = jnp.where(too_soon, -jnp.inf, summed.value + own.value)
+        return Evaluation(
+            point, value, summed.gradient + own.gradient, summed.hessian + own.hessian
+        )
+
+    return composed(objective, straightened)
 
 
 @pose.register
@@ -62,9 +119,7 @@ class AnchoredProblem(Problem):
         self._anchor = log(-log1p(-failed / 2))
 
     def _objective(self) -> Objective:
-        return differentiate(
-            lambda point: log_likelihood(self.model, self.to_parameters(point), self.rows)
-        )
+        return _objective_of(self.model, self.rows, self.to_parameters)
 
     def to_working(self, parameters: Array) -> Array:
         mu, log_sigma, log_ratio = parameters[0], parameters[-2], parameters[-1]
@@ -109,9 +164,7 @@ def _maximise_at(
     def held(point: Array) -> Array:
         return point - first * miss(point)
 
-    objective = differentiate(
-        lambda point: log_likelihood(model, problem.to_parameters(held(point)), problem.rows)
-    )
+    objective = _objective_of(model, problem.rows, lambda point: problem.to_parameters(held(point)))
     start = on_plane(objective, miss, start, metric)[1]
     found = maximise(holding(objective, (False, *model.free[1:])), start, tolerance)
     return found._replace(point=held(found.point))
