@@ -26,6 +26,14 @@ def test_files_of_version_1_still_open():
     )
 
 
+@pytest.mark.parametrize("kind", ["lots", "readouts", "demonstration"])
+def test_files_of_version_2_still_open(kind):
+    path = KEPT / f"{kind}_v2.json"
+    written = pd.DataFrame(json.loads(path.read_text())["results"]["parameters"], dtype=float).T
+    found = jaxalt.load(path).parameters.replace(np.inf, np.nan)
+    pd.testing.assert_frame_equal(found, written, check_names=False, rtol=1e-7)
+
+
 def test_a_loaded_fit_reads_and_saves_as_the_original(tmp_path):
     data = jaxalt.example("three_stress").rename(index="unit {}".format)
     fit = jaxalt.fit(
