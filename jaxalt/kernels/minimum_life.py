@@ -16,7 +16,6 @@ from jaxalt.kernels.problem import Problem, pose
 from jaxalt.kernels.profiling import maximise_at
 from jaxalt.kernels.targets import MEAN, QUANTILE, Question, target
 from jaxalt.models import exposure
-from jaxalt.models.laws import SmallestExtremeValue
 from jaxalt.models.likelihood import log_likelihood
 from jaxalt.models.records import FAILURE, SURVIVOR, Model, Rows
 from jaxalt.models.special import expm1, log, log1mexp, log1p, softplus
@@ -51,13 +50,15 @@ def _taper(rows: Rows, beyond: Array) -> Array:
     return -log1p((rows.extra["spacing"] / expm1(-beyond)) ** 4) / 4
 
 
-def _objective_of(model: Model, rows: Rows, to_parameters: Callable[[Array], Array]) -> Objective:
+def _objective_of(
+    model: WithMinimumLife, rows: Rows, to_parameters: Callable[[Array], Array]
+) -> Objective:
     """The likelihood above. Where the data are plain, a row is differentiated and not the sum."""
     stress, at = rows.stress, model.sigma_position
     unusual = (rows.log_ratio, rows.log_entry, stress.paths, stress.sigma_terms)
     if any(each is not None for each in unusual):
         return differentiate(lambda point: log_likelihood(model, to_parameters(point), rows))
-    guarded = getattr(model, "guarded", False)
+    guarded, law = model.guarded, model.family.law(None)
     log_time = rows.log_time if stress.offset is None else rows.log_time - stress.offset
     columns = Columns(jnp.concatenate([0 * log_time[None] - 1, -stress.terms]))
     failed = jnp.where(rows.kind == FAILURE, rows.weight, 0.0)
@@ -89,7 +90,7 @@ def _objective_of(model: Model, rows: Rows, to_parameters: Callable[[Array], Arr
         def row(moved: Array, a: Array, c: Array) -> Array:
             near = beyond + (moved - index)
             z = a * excess(near) + c
-            return weight * SmallestExtremeValue().log_survival(z) + failed * (z + slope(near))
+            return weight * law.log_survival(z) + failed * (z + slope(near))
 
         summed, own = sum_over_rows(row, columns, (at, at + 1))(point), differentiate(rest)(point)
         too_soon = columns.total(failed * ~started) > 0
@@ -113,7 +114,9 @@ class AnchoredProblem(Problem):
     odds of the minimum life as a share of that time.
     """
 
-    def __init__(self, model: Model, rows: Rows) -> None:
+    model: WithMinimumLife
+
+    def __init__(self, model: WithMinimumLife, rows: Rows) -> None:
         super().__init__(model, rows)
         failed = jnp.where(rows.kind == SURVIVOR, 0.0, rows.weight).sum() / rows.weight.sum()
         self._anchor = log(-log1p(-failed / 2))

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from jaxalt.tables.columns.roles import Given, is_named
-from jaxalt.tables.columns.status import header_polarity, is_blank, kind_of_values
+from jaxalt.tables.columns.status import is_blank, is_status_header, kind_of_values
 from jaxalt.tables.columns.table import Table
 from jaxalt.tables.notation.headers import parse_header
 from jaxalt.tables.notation.hints import tally_of
@@ -41,8 +41,7 @@ def with_fractions(table: Table, free: list[int], given: Given) -> tuple[Table, 
 
 def _has_status(table: Table, free: list[int]) -> bool:
     """Beside one, a cell such as 1/2 is only a code."""
-    headers = table.headers
-    named = (c for c in free if header_polarity(headers[c]) or headers[c].stem == "status")
+    named = (column for column in free if is_status_header(table.headers[column]))
     return any(kind_of_values(table.sample(column)) for column in named)
 
 

@@ -17,6 +17,7 @@ from jaxalt.tables.columns.status import (
     STATUS_WORDS,
     Polarity,
     header_polarity,
+    is_status_header,
     kind_of_values,
     label_option,
 )
@@ -214,11 +215,10 @@ def _find_status(table: Table, free: list[int], mode: int | None, *, has_ends: b
     sure, by_values, by_modes, possible = [], [], [], []
     for column in free:
         header = table.headers[column]
-        is_plain = header_polarity(header) or header.stem == "status"
         if _gives_modes(table, column):
             by_modes.append(column)
             continue
-        if is_plain:
+        if is_status_header(header):
             sure.append(column)
             continue
         kind = kind_of_values(table.sample(column))

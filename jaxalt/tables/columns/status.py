@@ -79,6 +79,10 @@ _SURVIVAL_REMARK = re.compile(
 _LEGEND = re.compile(r"\b(1|0|true|false)\s*(?:=|:|if|for|is)\s*([a-z]+)")
 
 
+def is_status_header(header: Header) -> bool:
+    return bool(header_polarity(header)) or header.stem == "status"
+
+
 def header_polarity(header: Header) -> Polarity | None:
     """What 1 means by the header alone: "Failed", "Censor", "Status (1 = failed)"."""
     legend = {
