@@ -110,6 +110,7 @@ def test_resamples_of_a_sparse_test_get_the_careful_loops_answers(monkeypatch):
         with pytest.warns(UserWarning, match=r"no estimate|only \d failures") as said:
             refits = fit.bootstrap(500).table
             bound = fit.quantile(0.1, {"volts": 12}, method="bootstrap", resamples=500)
+        assert any("no estimate" in str(each.message) for each in said)
         return refits, bound, [str(each.message) for each in said]
 
     fast = simulate()
