@@ -18,6 +18,7 @@ from jaxalt.study.lots import ColumnNames
 from jaxalt.study.modes.specification import CompetingRisksSpecification
 from jaxalt.study.modes.tables import ModeStudy
 from jaxalt.study.options import FitOptions, read_study
+from jaxalt.study.priors import Priors
 from jaxalt.study.specification import Specification, Stresses
 from jaxalt.study.study import Data, Study
 
@@ -38,6 +39,9 @@ def fit(
     `count` and `entry` are found from the headers unless named. The model options are
     `interactions`, `sigma`, `fixed`, `profiles`, `threshold` and `population`. `lot` names a
     column of lots, or several to combine. Each lot then has a random effect on life.
+
+    `prior` maps a parameter to the range that holds it with 99% belief, or to a log density.
+    Every estimate is then a posterior median, with credible bounds.
 
     Raises `DataError` for bad input, and `FitError` if these data have no estimate.
     """
@@ -70,10 +74,11 @@ def load(
     distribution: Distribution | None = None,
     degradation_path: DegradationPath | None = None,
     stresses: Stresses = None,
+    prior: Priors = None,
     device: Any = None,
 ) -> Fit:
-    """The fit that `Fit.save` wrote. Your own distribution, stresses or path are needed again."""
-    solved = restore(path, distribution, stresses, device, _classes, degradation_path)
+    """The fit that `Fit.save` wrote. Any function of your own in it is needed again."""
+    solved = restore(path, distribution, stresses, device, _classes, degradation_path, prior)
     return (_classes(solved.specification.kind)[2] or fit_type(solved.study))(solved)
 
 

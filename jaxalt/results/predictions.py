@@ -12,6 +12,7 @@ from jaxalt.inference.prediction import estimands
 from jaxalt.inference.prediction.answers import answer_table
 from jaxalt.inference.prediction.bound_options import BoundOptions
 from jaxalt.inference.prediction.own_quantities import about_function
+from jaxalt.inference.prediction.posterior_draws import posterior_table
 from jaxalt.inference.prediction.stress_for_life import stress_table
 from jaxalt.objectives.quantities import HAZARD, MEAN, QUANTILE, SCORE
 from jaxalt.results.description import Description
@@ -25,7 +26,8 @@ class Predictions:
     `at` is a mapping or a DataFrame of conditions, and `mission` a table of stress in time. The
     options are `confidence=0.95`, `side="both"`, `method="fisher"`, and for the bootstrap
     `resamples=2000`, `seed=0` and `plan=`; `device=` and `client=` say where the work runs. The
-    frame's `attrs` say how its bounds were made.
+    frame's `attrs` say how its bounds were made. With a prior, the estimate is the posterior median,
+    the error its standard deviation, and the bounds are credible ones by any `method`.
 
     With `age`, it is for a unit that has survived so long, and times count from then. `at_each` is
     a table with a row of conditions for each group. A time may carry its unit, as in "10 y".
@@ -149,6 +151,10 @@ class Predictions:
     ) -> pd.DataFrame:
         """Any JAX function of a mapping from the names of `parameters` to their values."""
         return answer_table(self._solved, about_function(self._study, function), options)
+
+    def posterior(self, draws: int = 4000, seed: int | None = 0) -> pd.DataFrame:
+        """Of a fit with `prior=`: equally weighted draws, with a column for each parameter."""
+        return posterior_table(self._solved, draws, seed)
 
 
 def solved_of(result: Predictions) -> Solved:

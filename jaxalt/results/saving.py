@@ -19,15 +19,16 @@ from jaxalt.inference.prediction.answers import answer_table
 from jaxalt.inference.prediction.estimands import about_parameters
 from jaxalt.models.families import FAMILIES, Distribution
 from jaxalt.study.degradation.specification import DriftSpecification
-from jaxalt.study.model_records import model_record, read_model
+from jaxalt.study.model_records import model_record, read_model, read_prior_records
 from jaxalt.study.own_relationships import OWN
+from jaxalt.study.priors import Priors
 from jaxalt.study.specification import Specification, Stresses
 from jaxalt.study.study import Study
 from jaxalt.tables import limits
 from jaxalt.tables.output import write_whole
 from jaxalt.tables.records import LifeTable, ProfileTable, StressColumn
 
-FORMAT, VERSION = "jaxalt fit", 3
+FORMAT, VERSION = "jaxalt fit", 4
 _CHECKED = ("model", "data", "profiles", "results")
 
 _APART = (
@@ -67,6 +68,8 @@ def save(solved: Solved, path: str | os.PathLike[str]) -> None:
 def _oldest_version_for(study: Study) -> int:
     """So that a fit opens in every release that has its model."""
     model, changing = study.specification, study.profiles is not None
+    if model.prior:
+        return 4
     family, spreads = model.family, bool(model.sigma_effects)
     unusual = family.standard.has_shape or family not in FAMILIES.values()
     with_lots = model.lot and (model.kind or changing or spreads or unusual)
@@ -92,6 +95,7 @@ def restore(
     device: Any,
     classes: Callable[[str | None], tuple[type[Specification], type[Study], Any]],
     degradation_path: Any = None,
+    prior: Priors = None,
 ) -> Solved:
     """The saved data, fitted again, and checked against the saved result."""
     name = os.path.expanduser(os.fspath(path))
@@ -112,6 +116,7 @@ def restore(
         saved = math.nan if saved is None else float(saved)
         study = study_type(table, specification, profiles or None)
         study.check_content()
+        study = read_prior_records(study, content["model"].get("prior", []), prior)
     except DataError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
@@ -125,6 +130,8 @@ def restore(
         found = f"a log-likelihood of {log_likelihood:.6f}, but {name!r} has {saved:.6f}"
         if own := ("path" if degradation_path else distribution and "distribution"):
             raise DataError(f"This {own} gives {found}. Pass the one that was fitted.")
+        if prior is not None:
+            raise DataError(f"This prior gives {found}. Pass the functions that were fitted.")
         if stresses is not None:
             raise DataError(f"These stresses give {found}. Pass the functions that were fitted.")
         warn([f"This release finds {found}. The results are this release's."], depth=4)

@@ -1,11 +1,12 @@
 """The model of a demonstration, in which all is assumed but the level of life."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.models.families import FAMILIES
 from jaxalt.study.design import Design, Term
+from jaxalt.study.priors import place_priors
 from jaxalt.study.specification import Specification, Stresses, specify
 from jaxalt.study.study import Study
 
@@ -57,11 +58,12 @@ def assume(
     fixed: Mapping[str, float] | None,
     interactions: Sequence[Sequence[str]] | None,
     stopped: str = "time",
+    with_prior: Collection[str] = (),
 ) -> Assumptions:
     plain = specify(stresses, distribution or "exponential", interactions, fixed=fixed)
     plain.require_linear("a demonstration")
-    given = dict(plain.fixed)
-    has_shape = not given.keys().isdisjoint(_SPREADS)
+    given = {*dict(plain.fixed), *with_prior}
+    has_shape = not given.isdisjoint(_SPREADS)
     if distribution is None and has_shape:
         plain = replace(plain, family=FAMILIES["weibull"])
     if plain.family not in (FAMILIES["exponential"], FAMILIES["weibull"]):
@@ -77,7 +79,7 @@ def assume(
             "fixed={'shape': …} (--fixed shape=…); 1 is a constant failure rate."
         )
     if "intercept" in given:
-        raise DataError("The 'intercept' is what a demonstration bounds, so it cannot be fixed.")
+        raise DataError("The 'intercept' is what a demonstration bounds, so it cannot be assumed.")
     if stopped not in STOPS:
         raise unknown_name("way to stop a test called", stopped, STOPS)
     return Assumptions.extending(plain, stopped=stopped)
@@ -86,6 +88,14 @@ def assume(
 def assumptions_of(study: Study) -> Assumptions:
     assert isinstance(study.specification, Assumptions)
     return study.specification
+
+
+def at_middle(study: Study) -> Study:
+    """With each prior's median assumed in its place."""
+    if not (assumed := assumptions_of(study)).prior:
+        return study
+    fixed = (*assumed.fixed, *((each.name, each.at(0)) for each in place_priors(study.design)))
+    return replace(study, specification=replace(assumed, fixed=fixed, prior=()))
 
 
 def meaning(term: Term) -> str:
@@ -101,5 +111,5 @@ def require_every_coefficient(design: Design) -> None:
         raise DataError(
             f"A demonstration estimates no effect of stress, and no value was given for {listed}. "
             f"Assume {'each' if len(missing) > 1 else 'it'} with fixed={{{example}}} "
-            f"(--fixed {missing[0].name}=…)."
+            f"(--fixed {missing[0].name}=…), or give a range with prior= (--prior)."
         )

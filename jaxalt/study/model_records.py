@@ -6,6 +6,7 @@ from typing import Any
 from jaxalt.errors import DataError
 from jaxalt.models.families import FAMILIES, Distribution
 from jaxalt.study.own_relationships import OWN
+from jaxalt.study.priors import Priors, with_priors
 from jaxalt.study.specification import (
     WRAPPING,
     Effect,
@@ -14,6 +15,7 @@ from jaxalt.study.specification import (
     parse_effects,
     specify,
 )
+from jaxalt.study.study import Study
 
 
 def model_record(specification: Specification) -> dict[str, Any]:
@@ -29,6 +31,8 @@ def model_record(specification: Specification) -> dict[str, Any]:
         "fixed": specification.fixed,
         "threshold": specification.threshold,
     }
+    if specification.prior:  # a density has no ends
+        record["prior"] = [[each.name, each.ends] for each in specification.prior]
     if not (settings := specification.settings()):
         return record
     kind = specification.kind or ("lots" if specification.lot else "life")
@@ -76,3 +80,22 @@ def read_model(
         **{name: settings.pop(name) for name in WRAPPING if name in settings},
     )
     return kind.restored(plain, settings)
+
+
+def read_prior_records(study: Study, records: list[list[Any]], given: Priors) -> Study:
+    """`given` has the densities, which a saved fit cannot hold."""
+    passed = {each.name: each for each in with_priors(study, given).specification.prior}
+    stated = {name: ends and tuple(ends) for name, ends in records}
+    for name, ends in stated.items():
+        if ends is None and (name not in passed or passed[name].density is None):
+            raise DataError(
+                f"In this fit {name!r} has a prior density of its author's own, and a saved fit "
+                "holds no code. Pass the prior as it was fitted: jaxalt.load(path, prior=...)."
+            )
+    for name, prior in passed.items():
+        if name not in stated or stated[name] != prior.ends:
+            raise DataError(
+                f"This fit was not made with that prior of {name!r}. For another, fit the data again."
+            )
+    own = {name: prior.density.function for name, prior in passed.items() if prior.density}
+    return with_priors(study, stated | own)

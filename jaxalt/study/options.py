@@ -6,6 +6,7 @@ from typing import Any, TypedDict
 from jaxalt.errors import unknown_name
 from jaxalt.models.families import Distribution
 from jaxalt.study.lots import ColumnNames, name_lot, prepare_with_lots
+from jaxalt.study.priors import Priors, with_priors
 from jaxalt.study.specification import Stresses, specify
 from jaxalt.study.study import Data, Study
 
@@ -31,6 +32,7 @@ class FitOptions(Roles, total=False):
     profiles: Data | None
     threshold: str
     population: str | None
+    prior: Priors
 
 
 def read_study(
@@ -44,12 +46,13 @@ def read_study(
     check_options(options, FitOptions)
     model, roles, profiles = split_options(options)
     specification = specify(stresses, distribution, lot=name_lot(lot), **model)
-    return prepare_with_lots(data, specification, lot, profiles=profiles, by=by, **roles)
+    study = prepare_with_lots(data, specification, lot, profiles=profiles, by=by, **roles)
+    return with_priors(study, options.get("prior"))
 
 
 def split_options(options: FitOptions) -> tuple[dict[str, Any], dict[str, Any], Data | None]:
-    """Those of the model, the roles of the columns, and the profiles."""
-    model: dict[str, Any] = dict(options)
+    """Those of the likelihood, the roles of the columns, and the profiles."""
+    model: dict[str, Any] = {name: value for name, value in options.items() if name != "prior"}
     roles = {name: model.pop(name) for name in Roles.__annotations__ if name in model}
     return model, roles, model.pop("profiles", None)
 

@@ -15,6 +15,7 @@ from jaxalt.models.curves import Relationship
 from jaxalt.models.defective import DefectivePopulation
 from jaxalt.models.families import Distribution, Family, find_family
 from jaxalt.models.mixed import MixedPopulation, SeparateMixture
+from jaxalt.models.prior import Prior
 from jaxalt.models.protocol import Wrapper
 from jaxalt.models.random_effect import RandomEffect
 from jaxalt.models.random_limit import RandomLimit
@@ -89,6 +90,7 @@ class Specification:
     threshold: str = "likelihood"
     population: str | None = None
     lot: str | None = None  # the name of its column
+    prior: tuple[Prior, ...] = ()  # under the names of the reported parameters
 
     def columns(self) -> list[StressColumn]:
         """What to ask of the table, once for each stress."""

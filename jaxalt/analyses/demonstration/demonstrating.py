@@ -8,6 +8,7 @@ from jaxalt.results.fit import Fit
 from jaxalt.results.making import fit_study
 from jaxalt.study.assumptions import assume
 from jaxalt.study.options import Roles, check_options
+from jaxalt.study.priors import Priors, read_priors, with_priors
 from jaxalt.study.specification import Stresses
 from jaxalt.study.study import Data, prepare
 
@@ -24,6 +25,7 @@ def demonstrate(
     distribution: str | None = None,
     *,
     fixed: Mapping[str, float] | None = None,
+    prior: Priors = None,
     stopped: str = "time",
     interactions: Sequence[Sequence[str]] | None = None,
     profiles: Data | None = None,
@@ -36,12 +38,13 @@ def demonstrate(
 
     The data, stresses and columns are as in `jaxalt.fit`. `fixed` gives every coefficient, as in
     `{"temp_c": 0.7}`. The distribution is exponential, or Weibull if `fixed` gives a `shape`.
-    `stopped="failure"` is for a test that ended at the instant of its last failure.
+    `stopped="failure"` is for a test that ended at the instant of its last failure. A range in
+    `prior` may take the place of a fixed value, and the bounds are then credible ones.
 
     It gives a `Fit`, or with `by=` `Fits`. Their predictions have exact chi-square bounds, and with
     no failure an estimate of NaN. `summary(at)` gives the rate in FIT at 60% and 90%.
     """
     check_options(roles, Roles)
-    assumed = assume(stresses, distribution, fixed, interactions, stopped)
+    assumed = assume(stresses, distribution, fixed, interactions, stopped, [p.name for p in read_priors(prior)])
     study = prepare(data, assumed, profiles=profiles, by=by, **roles)
-    return fit_study(study, device, client, Demonstration)
+    return fit_study(with_priors(study, prior), device, client, Demonstration)

@@ -45,6 +45,7 @@ class Block:
     first_failure: bool = False  # the minimum life is no maximum, and has no variance
     no_drift: bool = False  # of readings: only the value when new is estimated
     whole: "Block | None" = None  # of one mode: the joint fit of all, whose likelihood bounds it
+    posterior: Any = None  # a `Sampler`, if there are priors. The estimate is then the medians
 
     @property
     def specification(self) -> Specification:

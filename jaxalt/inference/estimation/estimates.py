@@ -14,12 +14,14 @@ from jaxalt.inference.estimation.grouping import TableSets, make_blocks
 from jaxalt.inference.estimation.lots import solve_lots
 from jaxalt.inference.estimation.maximum_likelihood import Batch, batch_of, solve_batch
 from jaxalt.inference.estimation.minimum_life import solve_with_threshold
+from jaxalt.inference.estimation.posterior.solving import solve_posteriors
 from jaxalt.models.competing_risks import CompetingRisks
 from jaxalt.models.random_effect import RandomEffect
 from jaxalt.models.threshold import Threshold
 from jaxalt.study.assumptions import Assumptions
 from jaxalt.study.degradation.design import DriftStudy
 from jaxalt.study.modes.tables import ModeStudy
+from jaxalt.study.priors import without_priors
 from jaxalt.study.study import Study
 
 
@@ -41,8 +43,23 @@ def solve_groups(study: Study, device: Any = None) -> Solved:
         return replace(solve_study(study, "Fitting"), device=portable(device))
 
 
+def of_data_alone(solved: Solved) -> Solved:
+    """The fits without priors. A check is of those, for a prior could hide what it looks for."""
+    if not solved.specification.prior:
+        return solved
+    study = without_priors(solved.study)
+    if solved.groups is not None:
+        return solve_groups(study, solved.device)
+    try:
+        return solve_one(study, solved.device)
+    except FitError as error:
+        raise FitError(f"That needs the fit without the prior, and there is none. {error}") from None
+
+
 def solve_study(study: Study, work: str | None = None) -> Solved:
     """`work` names the job for a progress bar, and lets it go to a cluster."""
+    if study.specification.prior:
+        return solve_posteriors(study, work)
     if isinstance(study.specification, Assumptions):
         return solve_demonstration(study, work)
     if isinstance(study, DriftStudy):

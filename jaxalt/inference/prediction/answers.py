@@ -16,8 +16,9 @@ from jaxalt.inference.estimation.grouping import TableSets
 from jaxalt.inference.estimation.lot_effects import for_lot
 from jaxalt.inference.prediction import chi_square
 from jaxalt.inference.prediction.beyond_readings import beyond_readings
-from jaxalt.inference.prediction.bound_options import BoundOptions, read_request
+from jaxalt.inference.prediction.bound_options import BoundOptions, read_credible, read_request
 from jaxalt.inference.prediction.bounds import Bounding, BoundOutcomes, Items
+from jaxalt.inference.prediction.credible import credible_rows, describe_draws
 from jaxalt.inference.prediction.doubts import doubt_bounds, doubt_modes, doubt_rests, name_plans
 from jaxalt.inference.prediction.estimands import Estimand, check_within, every_pair, index_of
 from jaxalt.inference.prediction.fatigue import (
@@ -86,7 +87,9 @@ def index_for(solved: Solved, estimand: Estimand) -> pd.Index:
 
 
 def answer(solved: Solved, estimand: Estimand, options: BoundOptions) -> Answers:
-    if isinstance(solved.specification, Assumptions):
+    if solved.specification.prior:
+        request = read_credible(options)
+    elif isinstance(solved.specification, Assumptions):
         solved, request = chi_square.with_stand_ins(solved), chi_square.read_request(options)
     else:
         request = read_request(options)
@@ -102,7 +105,9 @@ def answer(solved: Solved, estimand: Estimand, options: BoundOptions) -> Answers
     if isinstance(solved.study, DriftStudy) and estimand.quantity in _LIVES and not estimand.quiet:
         findings += beyond_readings(solved, values[..., 0])
     details = {name: getattr(request, name) for name in ("confidence", "side", "method")}
-    if isinstance(solved.study, DriftStudy):
+    if solved.specification.prior:
+        details |= describe_draws(solved, request)
+    elif isinstance(solved.study, DriftStudy):
         findings += [] if estimand.quiet else doubt_student(solved, estimand.quantity, request)
         if solved.blocks and all(block.no_drift for block in solved.blocks):
             details["method"] = STUDENT
@@ -158,8 +163,9 @@ def _answer(
                 continue
             positions, numbers = np.divmod(np.arange(len(block.members) * known.sum()), known.sum())
             items = Items(block, estimand.quantity, make, positions, np.flatnonzero(known)[numbers])
-            if block.no_drift:
-                shown = without_drift(items, estimand, bounding[0], findings)
+            if block.no_drift or block.posterior is not None:
+                rows = without_drift if block.no_drift else credible_rows
+                shown = rows(items, estimand, bounding[0], findings)
                 values[block.members[positions], items.numbers] = shown
                 continue
             if (under := is_under_limit(items)).any():

@@ -8,6 +8,7 @@ from jaxalt.errors import DataError, unknown_name
 from jaxalt.inference.simulation.stated_plans import StatedPlan
 
 METHODS = ("fisher", "likelihood", "bootstrap")
+POSTERIOR = "posterior"  # the method of a fit with priors
 SIDES = ("both", "lower", "upper")
 RESAMPLES = 2000
 MOST_RESAMPLES = 100_000_000
@@ -78,6 +79,14 @@ def read_request(options: BoundOptions) -> Request:
             f"least {least:,}, and better {50 * (least + 1):,}."
         )
     return request
+
+
+def read_credible(options: BoundOptions) -> Request:
+    """Credible bounds take the place of any other `method`."""
+    given: Any = {name: value for name, value in options.items() if name not in ("method", "plan")}
+    if options.get("method", POSTERIOR) not in (*METHODS, POSTERIOR):
+        raise unknown_name("method", options["method"], (*METHODS, POSTERIOR))
+    return read_request(given)._replace(method=POSTERIOR)
 
 
 def least_resamples(tail: float) -> int:

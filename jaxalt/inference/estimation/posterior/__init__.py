@@ -1,0 +1,1 @@
+"""Posteriors: their peaks, whether they are proper, and draws from them."""

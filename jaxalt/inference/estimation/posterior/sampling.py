@@ -1,0 +1,132 @@
+"""Drawing from posteriors: by importance sampling where that passes its check, or else by chains."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxalt.engine.batch import run, slicing
+from jaxalt.engine.compiling import Kernel
+from jaxalt.engine.repeating import seed_words
+from jaxalt.inference.estimation.posterior.peaks import Peaks, Task
+from jaxalt.inference.estimation.posterior.proposals import (
+    about_peak,
+    fitted_to,
+    shares_of,
+    standard_draws,
+    standardised,
+)
+from jaxalt.inference.kernels import posterior as kernels
+from jaxalt.inference.kernels.posterior import CHAINS, DRAWS, KEPT, Draws, Proposal
+from jaxalt.models.records import pick
+
+FIRST_DRAWS = 2 * DRAWS
+_EFFICIENCIES = (0.6, 0.5, 0.35, 0.2)  # effective draws over draws, that end each round
+_HEAVIEST_TAIL = 0.7  # k̂
+_MOST_DISAGREEMENT = 1.03  # R̂, of chains of 128 draws
+_THINNINGS = (2, 2, 4, 8, 16, 32)  # steps between draws in each round, for each coordinate
+_MOST_ROWS_WALKED = 4e9  # in a round
+
+
+class Settled(NamedTuple):
+    """How to draw from each posterior."""
+
+    proposal: Proposal
+    thinning: Any  # 0 for importance sampling
+    positions: Any  # of the chains, once they have forgotten their starts
+
+
+def _weighed(task: Task, proposal: Proposal, standard: np.ndarray) -> Draws:
+    """`standard` has draws for each set, or one row of them for all."""
+    calls, size = standard.shape[1] // DRAWS, standard.shape[2]
+    sets, which = np.divmod(np.arange(task.count * calls), calls)
+    chunks = standard.reshape(len(standard), calls, DRAWS, size)
+
+    def take(part: slice) -> tuple:
+        at = sets[part]
+        return *pick((task.evidence, proposal), at), chunks[at % len(chunks), which[part]]
+
+    kernel = Kernel(kernels.weigh, (task.posterior,))
+    found = run(kernel, len(sets), take, rows=DRAWS * task.cost, work=task.work)
+    return found._make(a.reshape(task.count, calls * DRAWS, *a.shape[2:]) for a in found)
+
+
+def by_importance(task: Task, proposal: Proposal, count: int, seed: int) -> Draws:
+    return _weighed(task, proposal, standard_draws(proposal.centre.shape[1], count, seed)[None])
+
+
+def by_chains(task: Task, settled: Settled, count: int, seed: int) -> tuple[Draws, np.ndarray]:
+    """Each chain's draws stand together. It also gives where the chains end."""
+    positions, kept, sets = settled.positions, [], np.arange(task.count)
+    words = np.tile(seed_words(seed), (task.count, 1))
+    for number in range(count // DRAWS):
+        given = settled.proposal, positions, settled.thinning, words, np.full(task.count, number)
+        found = task.run(kernels.walk, sets, *given, rows=DRAWS * task.cost)
+        kept.append(found.reshape(task.count, CHAINS, KEPT, -1))
+        positions = kept[-1][:, :, -1]
+    standard = np.concatenate(kept, axis=2).reshape(task.count, count, -1)
+    draws = _weighed(task, settled.proposal, standard)
+    return draws._replace(log_weights=np.where(draws.log_weights > -np.inf, 0, -np.inf)), positions
+
+
+def _put(whole: Any, index: np.ndarray, part: Any) -> None:
+    for all_sets, some in zip(whole, part, strict=True):
+        all_sets[index] = some
+
+
+def settle(task: Task, peaks: Peaks) -> tuple[Settled, Draws, np.ndarray]:
+    """With the first draws, and each coordinate's R̂ where even the chains failed, or else 0."""
+    proposal, left = about_peak(peaks.top), np.arange(task.count)
+    draws = found = by_importance(task, proposal, FIRST_DRAWS, 0)
+    for number, least in enumerate(_EFFICIENCIES):
+        if number:
+            _put(proposal, left, fitted_to(found.points, found.log_weights, task.posterior.spreads))
+            found = by_importance(task.only(left), pick(proposal, left), FIRST_DRAWS, 0)
+            _put(draws, left, found)
+        efficiency = 1 / (FIRST_DRAWS * (shares_of(found.log_weights) ** 2).sum(1))
+        tail = run(
+            Kernel(kernels.pareto_shape), len(left), slicing(found.log_weights), rows=FIRST_DRAWS
+        )
+        failed = ~((efficiency > least) & (tail < _HEAVIEST_TAIL))
+        left, found = left[failed], pick(found, failed)
+        if not len(left):
+            break
+    # Draws about one peak would never show that there is another.
+    left = np.union1d(left, np.flatnonzero(~np.isnan(peaks.rival[:, 0])))
+    size = proposal.centre.shape[1]
+    settled = Settled(proposal, np.zeros(task.count, int), np.zeros((task.count, CHAINS, size)))
+    disagreement = np.zeros((task.count, size))
+    if len(left):
+        disagreement[left] = _warm_up(task, settled, draws, peaks.rival, left)
+    return settled, draws, disagreement
+
+
+def _warm_up(
+    task: Task, settled: Settled, draws: Draws, rivals: np.ndarray, sets: np.ndarray
+) -> np.ndarray:
+    """In place. Each round fits the proposal to the last one's draws, and takes longer steps."""
+    found, size = pick(draws, sets), rivals.shape[1]
+    points = np.stack([each[resampled(weights, CHAINS)] for each, _, weights in zip(*found, strict=True)])
+    points[:, ::4] = np.where(np.isnan(rivals[sets, None]), points[:, ::4], rivals[sets, None])
+    disagreement, left = np.full((len(sets), size), np.inf), np.arange(len(sets))
+    for number, thinning in enumerate(size * each for each in _THINNINGS):
+        if not len(left) or (number > 1 and 4 * DRAWS * thinning * task.cost > _MOST_ROWS_WALKED):
+            break
+        proposal = fitted_to(found.points, found.log_weights, task.posterior.spreads)
+        state = Settled(proposal, np.full(len(left), thinning), standardised(points, proposal))
+        found, positions = by_chains(task.only(sets[left]), state, 4 * DRAWS, 1_000 + number)
+        chains = found.points.reshape(len(left), CHAINS, -1, size)
+        _put(settled.proposal, sets[left], proposal)
+        _put(settled[1:], sets[left], (state.thinning, positions))
+        _put(draws, sets[left], pick(found, (slice(None), slice(None, None, 2))))
+        rhat = run(Kernel(kernels.disagreement), len(left), slicing(chains), rows=4 * DRAWS)
+        rhat = np.where(np.isfinite(found.log_weights).all(1)[:, None], rhat, np.nan)
+        failed = ~(rhat < _MOST_DISAGREEMENT).all(1) | (number == 0)
+        disagreement[left] = np.where(failed[:, None], np.nan_to_num(rhat, nan=np.inf), 0.0)
+        left, found, points = left[failed], pick(found, failed), chains[failed, :, -1]
+    return disagreement
+
+
+def resampled(log_weights: np.ndarray, count: int, start: float = 0.5) -> np.ndarray:
+    """The positions of equally weighted draws, by systematic resampling."""
+    total = np.cumsum(np.nan_to_num(shares_of(log_weights), nan=1 / len(log_weights)))
+    return np.searchsorted(total, (np.arange(count) + start) / count * total[-1])
