@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
+OFFER_PRIOR = "What is known only roughly can be given as a range, with prior= (--prior)."
+
 
 class Finding:
     """A stable `code`, and either a message or a function that makes one from the `values`."""

@@ -31,7 +31,9 @@ class Demonstrated(AcceleratedLife):
         exposure, failing = jnp.exp(seen), self.log_hazard(p, rows.log_time, rows.stress)
         if rows.log_entry is not None:
             aged = rows.log_entry > -jnp.inf
-            exposure -= aged * jnp.exp(log_hazard_by(jnp.where(aged, rows.log_entry, rows.log_time)))
+            exposure -= aged * jnp.exp(
+                log_hazard_by(jnp.where(aged, rows.log_entry, rows.log_time))
+            )
         if rows.log_ratio is not None:
             end, between = log_hazard_by(rows.log_time + rows.log_ratio), rows.censoring.interval
             within = end + log1mexp(jnp.where(between, seen - end, -1.0))

@@ -8,7 +8,7 @@ from jax import Array
 from jaxalt.models import exposure
 from jaxalt.models.protocol import Parameter, Wrapper
 from jaxalt.models.records import FAILURE, SURVIVOR, Rows, Stress, Values
-from jaxalt.models.special import expm1, log1mexp, log1p
+from jaxalt.models.special import LOG_2, expm1, log1mexp, log1p
 from jaxalt.models.standardised import Standardised
 from jaxalt.models.transforms import LOG
 
@@ -44,6 +44,13 @@ class Threshold(Standardised, Wrapper):
 
     def log_mean_age(self, p: Values, stress: Stress) -> Array:
         return jnp.logaddexp(self.base.log_mean_age(p, stress), p[LOG_RATIO])
+
+    def starts(self, p: Values, rows: Rows) -> list[Values]:
+        """With a minimum life of half the first failure's age."""
+        last = rows.log_time if rows.log_ratio is None else rows.log_time + rows.log_ratio
+        log_age = exposure.log_age(p, rows.stress, last)[0]
+        first = jnp.where((rows.kind != SURVIVOR) & (rows.weight > 0), log_age, 0.0).min()
+        return [p | {LOG_RATIO: first - LOG_2}]
 
     def log_probability(self, p: Values, rows: Rows) -> Array:
         last = rows.log_time if rows.log_ratio is None else rows.log_time + rows.log_ratio

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxalt.findings import Finding, messages
+from jaxalt.findings import OFFER_PRIOR, Finding, messages
 from jaxalt.inference.checks.goodness_of_fit import screen
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.prediction.bounds import too_few_for_a_bootstrap
@@ -24,6 +24,7 @@ from jaxalt.study.study import distinct
 
 FEW = 20  # failures, or units that were measured
 ADVISE_BOOTSTRAP = ("few_failures", "few_units", "few_lots")
+OF_SMALL_SAMPLES = (*ADVISE_BOOTSTRAP, "too_few_failures")
 _ENOUGH_LOTS = 30  # for bounds that are not calibrated
 
 _POOR_FIT = Finding(
@@ -60,7 +61,10 @@ def noted(findings: Mapping[int, Iterable[Finding]]) -> list[Caution]:
 
 
 def optimistic(count: int, noun: str = "failure") -> Finding:
-    return Finding(f"few_{noun}s", _say_optimistic, counted=words.counted(count, noun))
+    def say(counted: str) -> str:
+        return f"{_say_optimistic(counted)} {OFFER_PRIOR}"
+
+    return Finding(f"few_{noun}s", say, counted=words.counted(count, noun))
 
 
 def _say_optimistic(counted: str, what: str = "Fisher bounds are optimistic") -> str:

@@ -5,7 +5,7 @@ It serves every model of lives. A subclass is for another layout of data, such a
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,9 +14,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxalt.engine.compiling import precompiling
+from jaxalt.errors import FitError
 from jaxalt.findings import Finding, without
-from jaxalt.inference.checks.review import Checked, check_fit, run_checks
+from jaxalt.inference.checks.review import Checked, Verdict, check_fit, run_checks
 from jaxalt.inference.estimation.blocks import Solved
+from jaxalt.inference.estimation.estimates import of_data_alone, to_check
 from jaxalt.inference.estimation.parameters import parameter_table
 from jaxalt.inference.prediction.answers import COLUMNS, answer
 from jaxalt.inference.prediction.bound_options import BoundOptions
@@ -25,6 +27,7 @@ from jaxalt.objectives.quantities import MEAN
 from jaxalt.results.cautions import (
     ADVISE_BOOTSTRAP,
     FEW,
+    OF_SMALL_SAMPLES,
     Caution,
     count_groups,
     noted,
@@ -37,6 +40,7 @@ from jaxalt.results.cautions import (
 from jaxalt.results.equations import ModelText, with_energies, write_model
 from jaxalt.results.lot_summary import add_lots
 from jaxalt.results.population_summary import add_populations
+from jaxalt.results.prior_summary import add_priors
 from jaxalt.results.summary import (
     FRACTIONS,
     Predictor,
@@ -91,12 +95,24 @@ class Description:
     @cached_property
     def facts(self) -> Facts:
         (block,), (units, failures) = self.solved.blocks, (round(each.sum()) for each in self.units)
-        log_likelihood, estimated = float(block.estimate.log_likelihood[0]), sum(block.model.free)
+        log_likelihood = float(block.estimate.log_likelihood[0])
+        estimated: float = sum(block.model.free)
+        if self.specification.prior:  # they count the parameters of a maximum
+            estimated = math.nan
         aic, bic = (estimated * penalty - 2 * log_likelihood for penalty in (2, math.log(units)))
         return Facts(log_likelihood, aic, bic, failures, units - failures)
 
     def table(self) -> pd.DataFrame:
-        return parameter_table(self.solved)
+        table = parameter_table(self.solved)
+        if self.specification.prior:
+            found = answer(self.solved, about_parameters(self.study)._replace(quiet=True), {})
+            table.iloc[:, 2:] = found.values[..., :2].reshape(len(table), -1)
+        return table
+
+    @cached_property
+    def checked(self) -> Solved:
+        """The fit that tests are made of."""
+        return to_check(self.solved)
 
     def doubts(self, estimates: Mapping[str, np.ndarray]) -> list[Caution]:
         """Of the estimates, and of how little they rest on."""
@@ -114,6 +130,8 @@ class Description:
         estimates = dict(zip(names, table.iloc[:, 2::2].to_numpy().T, strict=True))
         fitted = table["status"].to_numpy() == "ok"
         found = noted(self.solved.notes) + self.doubts(estimates)
+        if self.specification.prior:  # credible bounds need no large sample
+            found = [each for each in found if each.code not in OF_SMALL_SAMPLES]
         found = [each._replace(numbers=each.numbers[fitted[each.numbers]]) for each in found]
         return [each for each in found if len(each.numbers)]
 
@@ -168,7 +186,29 @@ class Description:
     def parameter_rows(self, parameters: pd.DataFrame) -> pd.DataFrame:
         return with_energies(self.study, parameters)
 
+    def all_checks(self) -> Checked:
+        return self._of_tested(lambda described: described.checks())
+
+    def _of_tested(self, check: Callable[["Description"], Checked]) -> Checked:
+        if not self.specification.prior:
+            return check(self)
+        try:
+            tested = self._tested
+        except FitError as error:
+            return Checked([], [Verdict("distribution", "missing", str(error))], {})
+        how = "the data alone, without the prior"
+        if tested.specification.fixed != self.specification.fixed:
+            how = "a fit with each parameter that has a prior held at its posterior median"
+        found = check(tested)
+        said = [Verdict("distribution", "remark", f"The checks are of {how}.")]
+        return Checked([], said if found.verdicts else [], {}).joined(found)
+
+    @cached_property
+    def _tested(self) -> "Description":
+        return type(self)(self.checked)
+
     def checks(self) -> Checked:
+        """Of a fit without priors."""
         return self.fit_check.joined(run_checks(self.solved))
 
     @cached_property
@@ -176,6 +216,8 @@ class Description:
         """The test of the whole distribution, which every summary has."""
         if self.specification.kind not in (None, "modes") or self.facts.failures < 3:
             return Checked([], [], {})
+        if self.specification.prior:
+            return self._of_tested(lambda described: described.fit_check)
         return check_fit(self.solved)
 
     def complete(self, summary: Summary, wanted: Wanted) -> Summary:
@@ -211,6 +253,10 @@ class Description:
                 wanted = add_lives(self.study, summary, wanted, p, t)
             summary = self.complete(summary, wanted)
         found, method = self.findings(), predictor.details["method"]
+        if self.specification.prior:
+            summary = add_priors(self.solved, of_data_alone(self.solved), summary, wanted)
+            # What is found of the answer itself is the more exact.
+            found = without(found, "mostly_prior") if summary.opening else found
         if any(each.code == "few_lots" for each in found):  # they limit bounds long before failures
             found = without(found, "few_failures")
         elif method == "fisher" and (doubt := self.doubt_fisher()):
@@ -228,9 +274,9 @@ class Description:
             f"Parameters, with {predictor.bounds_name}",
             self.model_text(parameters["estimate"]),
         )
-        model.remarks.append(
-            f"Log-likelihood {facts.log_likelihood:.4f}, AIC {facts.aic:.2f}, BIC {facts.bic:.2f}"
-        )
+        criteria = f", AIC {facts.aic:.2f}, BIC {facts.bic:.2f}"
+        where = " at the posterior's peak" if self.specification.prior else criteria
+        model.remarks.append(f"Log-likelihood {facts.log_likelihood:.4f}{where}")
         record = {
             "distribution": self.specification.family.name,
             "parameters": parameters.to_dict("index"),

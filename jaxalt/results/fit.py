@@ -22,6 +22,7 @@ from jaxalt.inference.likelihood_ratio import RatioTest
 from jaxalt.inference.prediction.answers import answer_table
 from jaxalt.inference.prediction.bound_options import RESAMPLES, BoundOptions
 from jaxalt.inference.prediction.forecast import forecast_table
+from jaxalt.inference.prediction.posterior_draws import posterior_table
 from jaxalt.inference.prediction.proportional_hazards import (
     about_hazard_coefficients,
     with_hazard_ratios,
@@ -34,6 +35,7 @@ from jaxalt.results.description import Description
 from jaxalt.results.fits import Fits, Resamples
 from jaxalt.results.predictions import Predictions
 from jaxalt.results.summary import FRACTIONS
+from jaxalt.study.priors import without_priors
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
 from jaxalt.text import Readable, Section, as_text, with_warnings
@@ -53,12 +55,14 @@ class Fit(Predictions, Readable):
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """The estimates, with standard errors and two-sided 95% Fisher bounds."""
+        """The estimates, with standard errors and two-sided 95% Fisher or credible bounds."""
         return self.intervals()
 
     @property
     def covariance(self) -> pd.DataFrame:
         """The covariance of `parameters`, by the delta method for sigma and shape."""
+        if self._study.specification.prior:
+            return posterior_table(self._solved, 8192, 0).cov()
         slopes = reported_values(self._block, slice(None))[1][0]
         names = self._block.design.reported.names
         matrix = slopes @ self._block.estimate.covariance[0] @ slopes.T
@@ -66,7 +70,7 @@ class Fit(Predictions, Readable):
 
     @property
     def log_likelihood(self) -> float:
-        """On the time scale."""
+        """On the time scale. With a prior, it is that at the posterior's peak."""
         return self._described.facts.log_likelihood
 
     @property
@@ -158,7 +162,7 @@ class Fit(Predictions, Readable):
         """Whether the distribution fits, by the Anderson-Darling distance of simulated tests."""
         require_failures(self._study)
         with resources.using(device=self._solved.device):
-            return fit_test(self._solved, resamples, seed, plan)
+            return fit_test(self._described.checked, resamples, seed, plan)
 
     def residuals(self) -> pd.DataFrame:
         """For each row of the data: `standardised`, (ln t - μ)/σ, and `cox_snell`, -ln R(t).
@@ -173,22 +177,23 @@ class Fit(Predictions, Readable):
     def levels(self) -> "Fits[Fit]":
         """The distribution fitted to each cell alone. A cell without an estimate has a status."""
         with self._checking("levels"):
-            return Fits(solve_cells(Cells(self._study)), Fit)
+            return Fits(solve_cells(Cells(without_priors(self._study))), Fit)
 
     def common_shape_test(self) -> RatioTest:
         """Whether all cells have one shape, each with a scale of its own."""
         with self._checking("common_shape_test"):
-            return CellTests(self._solved).common_shape()
+            return CellTests(self._described.checked).common_shape()
 
     def lack_of_fit_test(self) -> RatioTest:
         """Whether the relationship fits as well as a scale of its own for each cell does."""
         with self._checking("lack_of_fit_test"):
-            return CellTests(self._solved).lack_of_fit()
+            return CellTests(self._described.checked).lack_of_fit()
 
     def term_tests(self) -> pd.DataFrame:
         """A likelihood-ratio test for each term. A stress goes with its interactions."""
         with self._checking("term_tests"):
-            return term_table(term_tests(self._solved, Cells(self._study)))
+            checked = self._described.checked
+            return term_table(term_tests(checked, Cells(checked.study)))
 
     def proportional_hazards(self, **options: Unpack[BoundOptions]) -> pd.DataFrame:
         """The c of h = shape · t^(shape - 1) · exp(c₀ + Σ c·term), and each `hazard_ratio`."""
@@ -201,7 +206,7 @@ class Fit(Predictions, Readable):
         The factors are over `use`, a tested condition; by default the one with the longest life.
         """
         with self._checking("linear_acceleration"):
-            cells = Cells(self._study)
+            cells = Cells(without_priors(self._study))
             return compare_conditions(cells, solve_cells(cells), self.common_shape_test(), use)
 
     def _checking(self, name: str) -> AbstractContextManager:

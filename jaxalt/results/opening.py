@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt.inference.prediction.bound_options import POSTERIOR
 from jaxalt.study import words
 from jaxalt.study.durations import HOURS_IN, hours_in_unit
+from jaxalt.study.priors import say_priors
 from jaxalt.study.study import Study
 from jaxalt.study.words import METHOD_TITLES, name_life
 from jaxalt.tables.profiles import read_profiles
@@ -52,7 +54,7 @@ def state(
 ) -> str:
     sides = ("lower", "upper") if how["side"] == "both" else (how["side"],)
     found = {side: text(record[side]) for side in sides if 0 < record[side] < math.inf}
-    sure = f"with {words.percent(how['confidence'])} confidence"
+    sure = f"with {words.percent(how['confidence'])} {name_certainty(how['method'])}"
     if len(found) == 2:
         first = found["lower"].partition(" ")[0]  # the unit is said once
         claim = f"between {first} and {found['upper']}"
@@ -70,10 +72,20 @@ def state(
     return f"{subject} is {text(record['estimate'])}{f'; {sure} it is {claim}' * bool(claim)}{rest}"
 
 
+def name_certainty(method: str) -> str:
+    return "probability" if method == POSTERIOR else "confidence"
+
+
+def state_priors(study: Study) -> str:
+    return f"It rests on the prior belief that {words.listed(say_priors(study))}."
+
+
 def state_kind(how: BoundDetails) -> str:
     method, both = how["method"], how["side"] == "both"
     kind = f"{METHOD_TITLES.get(method, method)} bound{'s' * both}"
     sentence = f"The bounds are two-sided {kind}" if both else f"The bound is a one-sided {kind}"
+    if method == POSTERIOR:
+        return f"{sentence}, and the estimate is the posterior median."
     if method == "bootstrap":
         return f"{sentence}, calibrated on {how['resamples']:,} simulated tests."
     return f"{sentence}."
@@ -89,6 +101,8 @@ def state_terms(
     if fixed := study.design.fixed | dict(getattr(study.specification, "assumed", ())):
         assumed = words.listed([f"{name} = {value:g}" for name, value in fixed.items()])
         sentences.append(f"It assumes {assumed}, and its bounds take that as certain.")
+    if study.specification.prior:
+        sentences.append(state_priors(study))
     reached = {name: [use[name] for use in uses if name in use] for name in study.tested}
     if mission is not None:
         profiles = read_profiles(mission, list(study.columns.values()))

@@ -10,7 +10,7 @@ from jaxalt.findings import Finding, messages, without
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.prediction import estimands
 from jaxalt.inference.prediction.answers import COLUMNS, answer
-from jaxalt.inference.prediction.bound_options import BoundOptions, Request
+from jaxalt.inference.prediction.bound_options import POSTERIOR, BoundOptions, Request
 from jaxalt.inference.prediction.doubts import many_without_estimate
 from jaxalt.inference.prediction.estimands import Estimand
 from jaxalt.objectives.quantities import MEAN, QUANTILE, SCORE, Quantity
@@ -105,7 +105,8 @@ class Wanted(NamedTuple):
 def name_bounds(request: Request) -> str:
     side = "two-sided" if request.side == "both" else f"one-sided {request.side}"
     method = METHOD_TITLES.get(request.method, request.method)
-    return f"{100 * request.confidence:.10g}% {side} {method} bounds"
+    name = f"{100 * request.confidence:.10g}% {side} {method} bounds"
+    return f"posterior medians and {name}" if request.method == POSTERIOR else name
 
 
 def add_lives(study: Study, summary: Summary, wanted: Wanted, p: ArrayLike, t: ArrayLike) -> Wanted:

@@ -129,7 +129,9 @@ def _check(design: Design) -> None:
             )
         for other in seen:
             if np.linalg.matrix_rank(free[[each.place, other.place]]) < 2:
-                raise DataError(f"Give a prior on either {other.name!r} or {each.name!r}, not both.")
+                raise DataError(
+                    f"Give a prior on either {other.name!r} or {each.name!r}, not both."
+                )
         outline(each.prior, each.transform)
         seen.append(each)
 

@@ -45,6 +45,8 @@ def demonstrate(
     no failure an estimate of NaN. `summary(at)` gives the rate in FIT at 60% and 90%.
     """
     check_options(roles, Roles)
-    assumed = assume(stresses, distribution, fixed, interactions, stopped, [p.name for p in read_priors(prior)])
+    assumed = assume(
+        stresses, distribution, fixed, interactions, stopped, [p.name for p in read_priors(prior)]
+    )
     study = prepare(data, assumed, profiles=profiles, by=by, **roles)
     return fit_study(with_priors(study, prior), device, client, Demonstration)

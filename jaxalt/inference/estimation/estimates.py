@@ -1,5 +1,6 @@
 """From a study to the estimates of all its data sets."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from jaxalt.inference.estimation.grouping import TableSets, make_blocks
 from jaxalt.inference.estimation.lots import solve_lots
 from jaxalt.inference.estimation.maximum_likelihood import Batch, batch_of, solve_batch
 from jaxalt.inference.estimation.minimum_life import solve_with_threshold
+from jaxalt.inference.estimation.parameters import parameter_table
 from jaxalt.inference.estimation.posterior.solving import solve_posteriors
 from jaxalt.models.competing_risks import CompetingRisks
 from jaxalt.models.random_effect import RandomEffect
@@ -43,17 +45,31 @@ def solve_groups(study: Study, device: Any = None) -> Solved:
         return replace(solve_study(study, "Fitting"), device=portable(device))
 
 
-def of_data_alone(solved: Solved) -> Solved:
-    """The fits without priors. A check is of those, for a prior could hide what it looks for."""
-    if not solved.specification.prior:
-        return solved
+def of_data_alone(solved: Solved) -> Solved | None:
+    """The fits without the priors. A single data set may have none."""
     study = without_priors(solved.study)
     if solved.groups is not None:
         return solve_groups(study, solved.device)
-    try:
+    with suppress(FitError):
         return solve_one(study, solved.device)
-    except FitError as error:
-        raise FitError(f"That needs the fit without the prior, and there is none. {error}") from None
+    return None
+
+
+def to_check(solved: Solved) -> Solved:
+    """Tests need maximum likelihood, and a prior could hide what they look for. So they are of the
+    data alone or, where those have no estimate, with the posterior medians assumed for the priors.
+    """
+    if not (stated := solved.specification.prior):
+        return solved
+    if (alone := of_data_alone(solved)) is not None:
+        return alone
+    study, medians = without_priors(solved.study), parameter_table(solved).iloc[0]
+    if study.specification.kind is None:
+        fixed = (*study.specification.fixed, *((p.name, float(medians[p.name])) for p in stated))
+        with suppress(FitError, DataError):
+            assumed = replace(study, specification=replace(study.specification, fixed=fixed))
+            return solve_one(assumed, solved.device)
+    raise FitError("A test needs a fit without the prior, and these data are too few for one.")
 
 
 def solve_study(study: Study, work: str | None = None) -> Solved:

@@ -33,18 +33,21 @@ class Wording(NamedTuple):
     def fixing(self, *names: str) -> str:
         """How to assume these parameters."""
         values = ", ".join(f"{name!r}: …" for name in names)
+        option, flags = f"fixed={{{values}}}" if names else "fixed=", ("--fixed", "--prior")
         if self.mode is not None:
-            return f"fixed={{{self.mode!r}: {{{values or '…'}}}}} (--fixed NAME=VALUE@{self.mode})"
-        option = f"fixed={{{values}}}" if names else "fixed="
-        return f"{option} ({'--fixed' if self.can_fix else 'in fit_many'})"
+            option = f"fixed={{{self.mode!r}: {{{values or '…'}}}}}"
+            flags = f"--fixed NAME=VALUE@{self.mode}", "--prior"
+        elif not self.can_fix:
+            flags = "in fit_many", "in fit_many"
+        return f"{option} ({flags[0]}) or as a range with prior= ({flags[1]})"
 
 
 NO_FAILURES = Finding(
     "no_failures",
     "No unit failed, so the data show only that life is long, not how long. To bound the life and "
     "the failure rate, call jaxalt.demonstrate (jaxalt demonstrate) with the same data and "
-    "stresses, and assume each coefficient, as in fixed={'temp_c': 0.7} (--fixed temp_c=0.7). If "
-    "some units did fail, check how the status column was read.",
+    "stresses, and assume each coefficient, as in fixed={'temp_c': 0.7} (--fixed temp_c=0.7), or "
+    "give its range with prior= (--prior). If some units did fail, check how the status column was read.",
 )
 _ALL_FAILED = Finding(
     "one_sided",

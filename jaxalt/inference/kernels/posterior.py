@@ -13,10 +13,10 @@ from jaxalt.engine.derivatives import differentiate
 from jaxalt.engine.elimination import apply, invert
 from jaxalt.engine.newton import Evaluation, maximise
 from jaxalt.engine.repeating import key_of
+from jaxalt.inference.kernels.posterior_density import Evidence, Posterior, parts_of
 from jaxalt.models.protocol import Model
 from jaxalt.models.quadrature import log_average
 from jaxalt.models.records import Rows
-from jaxalt.objectives.posterior import Evidence, Posterior, parts_of
 from jaxalt.objectives.quantities import SCORE, Arguments, Quantity
 
 FREEDOM = 6  # of the Student's t from which draws are proposed

@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxalt.engine.batch import run
 from jaxalt.engine.compiling import Kernel
-from jaxalt.engine.layout import power_below
 from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.posterior.draws import Sample, task_of
@@ -28,9 +27,10 @@ from jaxalt.objectives.quantities import LINEAR, MISSION_QUANTILE, SCORE
 from jaxalt.study.priors import say_priors
 
 PROMISED_ERROR = 0.02
-_WANTED_ERROR = 0.012  # as the eighths show it, which overstate that of Sobol' points
+# As the eighths of the draws show it, which overstates that of Sobol' points.
+_WANTED_ERROR, _TOLERATED_ERROR = 0.008, 0.015  # while draws are cheap, and then
 _MOST_DRAWS, _MOST_DRAWS_IN_BULK = 1 << 20, 1 << 16
-_MOST_ROWS = 1 << 29  # times draws
+_CHEAP_ROWS, _MOST_ROWS = 1 << 22, 1 << 30  # times draws
 _MANY_ITEMS = 64
 _VALUES_AT_ONCE = 1 << 21
 _SURE = 21.0  # log odds, beyond which no digit of a probability matters
@@ -45,7 +45,10 @@ _MOSTLY_PRIOR = Finding(
 def at_draws(items: Items, count: int, seed: int) -> Iterator[tuple[slice, np.ndarray, Sample]]:
     """For some of the items at a time: their values at each draw, and each one's sample."""
     items, block, calls = with_series(items), items.block, count // DRAWS
-    kernel, size = Kernel(quantity_at_draws, (block.model, items.quantity)), _VALUES_AT_ONCE // count
+    kernel, size = (
+        Kernel(quantity_at_draws, (block.model, items.quantity)),
+        _VALUES_AT_ONCE // count,
+    )
     for start in range(0, len(items.positions), max(size, 1)):
         part = slice(start, start + max(size, 1))
         positions, sets = np.unique(items.positions[part], return_inverse=True)
@@ -83,7 +86,8 @@ def credible_rows(
     asked = [0, *(1 + (sign > 0) for sign in request.signs)]
     chances = np.array([0.5, request.tail, 1 - request.tail])
     shown, errors = np.empty((len(transforms), 4)), np.empty(len(transforms))
-    left, count, most = np.arange(len(transforms)), FIRST_DRAWS, _most_draws(items, estimand)
+    left, count, cost = np.arange(len(transforms)), FIRST_DRAWS, _cost(items)
+    most = min(_most_draws(items, estimand), _MOST_ROWS // cost)
     while len(left):
         for part, values, sample in at_draws(items.only(left), count, request.seed):
             own, shares = left[part], shares_of(sample.log_weights)
@@ -92,13 +96,14 @@ def credible_rows(
                 findings += _doubt_prior(items.only(own), values, sample.vectors, shares)
             shown[own], found = _summarise(values, shares, chances, transforms[own])
             errors[own] = found[:, asked].max(1)
-        left, count = left[(errors[left] > _WANTED_ERROR) & (count < most)], 4 * count
+        wanted = _WANTED_ERROR if count * cost < _CHEAP_ROWS else _TOLERATED_ERROR
+        left, count = left[(errors[left] > wanted) & (4 * count <= most)], 4 * count
     ends = natural(transforms, np.tile([-np.inf, np.inf], (len(shown), 1)))[0]
     shown[:, 2:] = np.where(np.isin([1, 2], asked), shown[:, 2:], ends)
     if estimand.at_start is not None:
         shown[estimand.at_start[items.numbers]] = np.array([1, 0, 1, 1]) * estimand.reliability
     if (worst := errors.max()) > PROMISED_ERROR and not estimand.quiet:
-        findings.append(_imprecise(worst, most < _MOST_DRAWS and len(items.block.members) > 1))
+        findings.append(_imprecise(worst, len(items.block.posterior.block.members) > 1))
     if np.isnan(shown[:, 0]).any():
         findings.append(NO_VALUE)
     if items.quantity.is_life or items.quantity == MISSION_QUANTILE:
@@ -116,9 +121,12 @@ def _most_draws(items: Items, estimand: Estimand) -> int:
     if estimand.quiet and estimand.size > _MANY_ITEMS // 4:  # the points of a plot
         return FIRST_DRAWS
     many = len(items.block.posterior.block.members) > 1 or estimand.size > _MANY_ITEMS
-    most = _MOST_DRAWS_IN_BULK if many else _MOST_DRAWS
-    steps = max(items.block.posterior.settled.thinning.max() // 8, 1)
-    return min(most, power_below(_MOST_ROWS // (items.block.sets.cost * steps)))
+    return _MOST_DRAWS_IN_BULK if many else _MOST_DRAWS
+
+
+def _cost(items: Items) -> int:
+    """Of a draw, in rows. Chains take several steps for each."""
+    return items.block.sets.cost * int(items.block.posterior.settled.thinning.mean() + 1)
 
 
 def _summarise(
@@ -161,7 +169,9 @@ def _doubt_prior(
     is_whole = sampler.lot_sets is None and sampler.span == slice(None)
     if not is_whole or items.block.specification.kind == "demonstration" or len(set(members)) > 1:
         return []
-    task = task_of(sampler.block.only(np.searchsorted(sampler.block.members, members)), sampler.priors)
+    task = task_of(
+        sampler.block.only(np.searchsorted(sampler.block.members, members)), sampler.priors
+    )
     with np.errstate(all="ignore"):
         apart = np.where(shares > 0, values, 0.0)
         apart -= (shares * apart).sum(1, keepdims=True)

@@ -117,6 +117,11 @@ def resample(
         raise unknown_name("kind of bootstrap", kind, KINDS)
     if isinstance(solved.specification, Assumptions):
         solved.specification.require_one_life("bootstrap()")
+    if solved.specification.prior:
+        raise DataError(
+            "A fit with a prior is not resampled, as its posterior holds all the doubt. For draws "
+            "of the parameters use posterior(), and for a function of them estimate()."
+        )
     if any(block.no_drift for block in solved.blocks):
         raise DataError("Readings without drift have no estimate to resample. Use their bounds.")
     if solved.specification.lot and kind != "parametric":

@@ -13,10 +13,10 @@ from jaxalt.inference.estimation.parameters import parameter_weights
 from jaxalt.inference.estimation.posterior.peaks import Task
 from jaxalt.inference.estimation.posterior.sampling import Settled, by_chains, by_importance
 from jaxalt.inference.kernels.posterior import DRAWS, FREEDOM, with_lot_effects
+from jaxalt.inference.kernels.posterior_density import Evidence, Posterior
 from jaxalt.models.prior import Outline
 from jaxalt.models.records import pick
 from jaxalt.models.transforms import FOLDED
-from jaxalt.objectives.posterior import Evidence, Posterior
 from jaxalt.study.priors import Placed
 
 _MOST_BYTES_KEPT = 200_000_000
@@ -46,7 +46,9 @@ def task_of(block: Block, priors: list[Placed], work: str | None = None) -> Task
     densities = tuple((each.prior.density, each.transform) for each in priors)
     touched = (block.design.reported.weights[places] != 0).any(0) & np.array(model.free)
     posterior = Posterior(model, densities, tuple(touched.tolist()))
-    return Task(posterior, Evidence(block.rows(slice(None)), held, weights, constants, outline), work)
+    return Task(
+        posterior, Evidence(block.rows(slice(None)), held, weights, constants, outline), work
+    )
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,9 @@ class Sampler:
     def _draw(self, positions: np.ndarray, count: int, seed: int) -> Sample:
         block, settled = self.block.only(positions), pick(self.settled, positions)
         task = task_of(block, self.priors, "Drawing" if len(self.block.members) > 1 else None)
-        found = Sample(np.empty((task.count, count, block.model.size)), np.empty((task.count, count)))
+        found = Sample(
+            np.empty((task.count, count, block.model.size)), np.empty((task.count, count))
+        )
         for walks in np.unique(settled.thinning > 0):
             own = np.flatnonzero((settled.thinning > 0) == walks)
             how = pick(settled, own)

@@ -8,11 +8,11 @@ import numpy as np
 from jaxalt.engine.batch import run
 from jaxalt.engine.compiling import Kernel
 from jaxalt.inference.kernels.posterior import Peak, find_peak, starting_points
+from jaxalt.inference.kernels.posterior_density import Evidence, Posterior, parts_of
 from jaxalt.models.accelerated_life import AcceleratedLife
 from jaxalt.models.competing_risks import CompetingRisks
 from jaxalt.models.protocol import Wrapper
 from jaxalt.models.records import pick
-from jaxalt.objectives.posterior import Evidence, Posterior, parts_of
 
 _PROBES = (3.0, 6.0, 12.0)  # standard deviations from the peak
 _FADED = 12.0  # a drop in log density, beyond which what is left does not matter
@@ -78,7 +78,9 @@ def find_peaks(task: Task) -> Peaks:
         within = [(slice(model.base.size), model.base, rows)]
     for span, inner, own in within:
         free = any(inner.free)
-        known[:, span] = find_peaks(task.part(inner, span, own)).top.vector if free else known[:, span]
+        known[:, span] = (
+            find_peaks(task.part(inner, span, own)).top.vector if free else known[:, span]
+        )
     # A start that is wider than the data is the safe one.
     moved = ~np.isnan(centred) & ~model.named("sigma", "shape")
     known = known if within else np.where(moved, centred, known)
@@ -133,7 +135,9 @@ def find_unbounded(task: Task, top: Peak) -> np.ndarray:
         sets, coordinates, sides = np.nonzero(np.tile((sound[:, None] & flat)[..., None], 2))
         own = np.eye(len(flat), dtype=bool)[coordinates]
         sd = np.sqrt(variances[sets, coordinates])
-    step = top.covariance[sets, coordinates] * ((2 * sides - 1) / sd)[:, None]
+    # Much farther out in a logarithm, rounding would decide.
+    unit = np.where(coordinates < task.posterior.spreads, np.minimum(sd, 1.0), sd)
+    step = top.covariance[sets, coordinates] * ((2 * sides - 1) * unit / sd**2)[:, None]
     points, highest = top.point[sets], top.log_mass[sets] - np.log(sd)
     live, drops, before = np.arange(len(sets)), np.zeros(len(sets)), 0.0
     for distance in _PROBES:
@@ -142,7 +146,7 @@ def find_unbounded(task: Task, top: Peak) -> np.ndarray:
         starts = points[live] + step[live] * (distance - before)
         found = task.climb(sets[live], starts, ~own[live])
         step[live], points[live] = (found.point - points[live]) / (distance - before), found.point
-        drop = np.where(found.found, highest[live] - found.log_mass, np.inf)
+        drop = np.nan_to_num(highest[live] - found.log_mass, nan=1e9, posinf=1e9, neginf=1e9)
         fall, drops[live], before = drop - drops[live], drop, distance
         stays = (drop < _FADED) & ((fall < _LEAST_FALL) | (distance < _PROBES[-1]))
         live = live[stays]
@@ -156,7 +160,7 @@ def _reach(task: Task, top: Peak) -> np.ndarray:
     for span, model, rows in parts_of(task.posterior.model, task.evidence.rows):
         views, paths = model.unpack(reach[:, span]), rows.stress.paths
         terms = rows.stress.terms if paths is None else np.moveaxis(paths.terms, -1, 1)
-        widths = np.abs(terms).reshape(*terms.shape[:2], -1).max(2, initial=1e-30)
+        widths = np.abs(terms).max(tuple(range(2, terms.ndim)), initial=1e-30)
         views["slopes"][:] = widths**2
         own = np.array([each.name.startswith(("=", "path_")) for each in model.entries])
         reach[:, span][:, own] = 1 / np.maximum(top.vector[:, span][:, own] ** 2, 1.0)
@@ -174,7 +178,11 @@ def find_conflicts(task: Task, top: Peak) -> np.ndarray:
     own, apart = np.eye(priors, dtype=bool)[which], task.only(sets)
     mean, sd, least, most = pick(outlines, sets)
     wider = outlines._make(
-        [mean, np.where(own, _WIDER * sd, sd), *np.where(own, [[[-np.inf]], [[np.inf]]], [least, most])]
+        [
+            mean,
+            np.where(own, _WIDER * sd, sd),
+            *np.where(own, [[[-np.inf]], [[np.inf]]], [least, most]),
+        ]
     )
     apart = apart._replace(evidence=apart.evidence._replace(outlines=wider))
     like = 1 if task.count <= 4 else 64

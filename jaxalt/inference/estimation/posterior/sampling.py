@@ -20,10 +20,12 @@ from jaxalt.inference.kernels.posterior import CHAINS, DRAWS, KEPT, Draws, Propo
 from jaxalt.models.records import pick
 
 FIRST_DRAWS = 2 * DRAWS
-_EFFICIENCIES = (0.6, 0.5, 0.35, 0.2)  # effective draws over draws, that end each round
+_GOOD = 0.65  # effective draws over draws
+_EFFICIENCIES = (_GOOD, _GOOD, 0.4, 0.25)  # that end each round
 _HEAVIEST_TAIL = 0.7  # k̂
 _MOST_DISAGREEMENT = 1.03  # R̂, of chains of 128 draws
 _THINNINGS = (2, 2, 4, 8, 16, 32)  # steps between draws in each round, for each coordinate
+_ENDLESS = 60.0  # a range of ln σ in which only overflow stops the chains
 _MOST_ROWS_WALKED = 4e9  # in a round
 
 
@@ -73,23 +75,31 @@ def _put(whole: Any, index: np.ndarray, part: Any) -> None:
         all_sets[index] = some
 
 
+def _efficiency(log_weights: np.ndarray) -> np.ndarray:
+    """Effective draws over draws, or 0 where the tail of the weights is too heavy to trust."""
+    count, draws = log_weights.shape
+    tail = run(Kernel(kernels.pareto_shape), count, slicing(log_weights), rows=draws)
+    return np.where(tail < _HEAVIEST_TAIL, 1 / (draws * (shares_of(log_weights) ** 2).sum(1)), 0.0)
+
+
 def settle(task: Task, peaks: Peaks) -> tuple[Settled, Draws, np.ndarray]:
     """With the first draws, and each coordinate's R̂ where even the chains failed, or else 0."""
-    proposal, left = about_peak(peaks.top), np.arange(task.count)
+    proposal, left, efficiency = about_peak(peaks.top), np.arange(task.count), np.zeros(task.count)
     draws = found = by_importance(task, proposal, FIRST_DRAWS, 0)
     for number, least in enumerate(_EFFICIENCIES):
         if number:
             _put(proposal, left, fitted_to(found.points, found.log_weights, task.posterior.spreads))
             found = by_importance(task.only(left), pick(proposal, left), FIRST_DRAWS, 0)
             _put(draws, left, found)
-        efficiency = 1 / (FIRST_DRAWS * (shares_of(found.log_weights) ** 2).sum(1))
-        tail = run(
-            Kernel(kernels.pareto_shape), len(left), slicing(found.log_weights), rows=FIRST_DRAWS
-        )
-        failed = ~((efficiency > least) & (tail < _HEAVIEST_TAIL))
+        efficiency[left] = _efficiency(found.log_weights)
+        failed = efficiency[left] < least
         left, found = left[failed], pick(found, failed)
         if not len(left):
             break
+    # Where the fit is only fair, a rare heavy weight may not have come up yet.
+    if len(fair := np.setdiff1d(np.flatnonzero(efficiency < _GOOD), left)):
+        found = by_importance(task.only(fair), pick(proposal, fair), 4 * FIRST_DRAWS, 1)
+        left = np.union1d(left, fair[_efficiency(found.log_weights) < efficiency[fair] * 0.7])
     # Draws about one peak would never show that there is another.
     left = np.union1d(left, np.flatnonzero(~np.isnan(peaks.rival[:, 0])))
     size = proposal.centre.shape[1]
@@ -105,7 +115,9 @@ def _warm_up(
 ) -> np.ndarray:
     """In place. Each round fits the proposal to the last one's draws, and takes longer steps."""
     found, size = pick(draws, sets), rivals.shape[1]
-    points = np.stack([each[resampled(weights, CHAINS)] for each, _, weights in zip(*found, strict=True)])
+    points = np.stack(
+        [each[resampled(weights, CHAINS)] for each, _, weights in zip(*found, strict=True)]
+    )
     points[:, ::4] = np.where(np.isnan(rivals[sets, None]), points[:, ::4], rivals[sets, None])
     disagreement, left = np.full((len(sets), size), np.inf), np.arange(len(sets))
     for number, thinning in enumerate(size * each for each in _THINNINGS):
@@ -120,6 +132,8 @@ def _warm_up(
         _put(draws, sets[left], pick(found, (slice(None), slice(None, None, 2))))
         rhat = run(Kernel(kernels.disagreement), len(left), slicing(chains), rows=4 * DRAWS)
         rhat = np.where(np.isfinite(found.log_weights).all(1)[:, None], rhat, np.nan)
+        spreads = slice(task.posterior.spreads)
+        rhat[:, spreads][np.ptp(found.points[..., spreads], axis=1) > _ENDLESS] = np.nan
         failed = ~(rhat < _MOST_DISAGREEMENT).all(1) | (number == 0)
         disagreement[left] = np.where(failed[:, None], np.nan_to_num(rhat, nan=np.inf), 0.0)
         left, found, points = left[failed], pick(found, failed), chains[failed, :, -1]

@@ -23,10 +23,10 @@ from jaxalt.inference.estimation.posterior.proposals import shares_of
 from jaxalt.inference.estimation.posterior.sampling import settle
 from jaxalt.inference.kernels.fitting import CERTAIN, Estimate
 from jaxalt.inference.kernels.posterior import Draws
+from jaxalt.inference.kernels.posterior_density import parts_of
 from jaxalt.models.accelerated_life import AcceleratedLife
 from jaxalt.models.demonstrated import Demonstrated
 from jaxalt.models.records import SURVIVOR, pick
-from jaxalt.objectives.posterior import parts_of
 from jaxalt.study.priors import Placed, place_priors
 from jaxalt.study.study import Study
 
@@ -65,7 +65,9 @@ def _solve(block: Block, priors: list[Placed], work: str | None, kept: dict) -> 
     for at in np.flatnonzero(unbounded.any(1) | ~peaks.top.found).tolist():
         is_plain = peaks.top.found[at] or unbounded[at].sum() == 1
         names = findings.names_at(block.design, order[unbounded[at] if is_plain else flat])
-        reasons.setdefault(at, findings.improper(names) if is_plain else findings.without_peak(names))
+        reasons.setdefault(
+            at, findings.improper(names) if is_plain else findings.without_peak(names)
+        )
     proper = np.delete(np.arange(task.count), list(reasons))
     if not len(proper):
         return Parts([], reasons, {})

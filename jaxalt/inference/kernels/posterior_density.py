@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxalt.inference.kernels.problems import problem_for
 from jaxalt.models import exposure
 from jaxalt.models.accelerated_life import AcceleratedLife
 from jaxalt.models.competing_risks import CompetingRisks
@@ -18,7 +19,8 @@ from jaxalt.models.own_functions import OwnFunction
 from jaxalt.models.prior import Outline, own_log_density
 from jaxalt.models.protocol import Model, Parameter
 from jaxalt.models.records import SURVIVOR, Rows, Values
-from jaxalt.models.special import log
+from jaxalt.models.special import log, softplus
+from jaxalt.models.threshold import LOG_RATIO
 from jaxalt.models.transforms import FOLDED, LOG, LOGIT
 
 _WALL = 0.03  # its thickness in an outline, in standard deviations
@@ -41,6 +43,16 @@ def parts_of(model: Model, rows: Rows) -> Iterator[tuple[slice, Any, Rows]]:
         return
     for number, (span, mode) in enumerate(zip(model.spans, model.modes, strict=True)):
         yield span, mode, model.rows_of(number, rows)
+
+
+def log_likelihood(model: Model, p: Values, rows: Rows) -> Array:
+    """By the fast path, where lots have one."""
+    if isinstance(model, CompetingRisks) and not model.joint:
+        own = [part[2] for part in parts_of(model, rows)]
+        return model.each(log_likelihood, p, own).sum()
+    if model.transformed(FOLDED).any():
+        return problem_for(model, rows).log_likelihood(p)
+    return model.log_likelihood(p, rows)
 
 
 def _may_be_zero(parameter: Parameter) -> bool:
@@ -76,12 +88,12 @@ class Posterior:
         return int(self._is_spread[self.order].sum())
 
     def _levels(self, line: Array, rows: Rows) -> Iterator[tuple[int, Array, Array]]:
-        """For each intercept that gives way: its place, its value at a z of 0, and ln σ."""
+        """For each intercept that gives way: its place, its value at 0, and the log of its unit."""
         for span, model, own in parts_of(self.model, rows):
             at = span.start + model.places["intercept"]
             if isinstance(model.root, AcceleratedLife) and self.model.free[at] > self.touched[at]:
                 p = model.unpack(line[span]) | {"intercept": jnp.zeros(())}
-                yield at, _typical_log_age(model, p, own), p["log_sigma"]
+                yield at, *_level(model, p, own)
 
     def to_line(self, point: Array, evidence: Evidence) -> tuple[Array, Array]:
         """And the log of the Jacobian."""
@@ -90,7 +102,9 @@ class Posterior:
         line = jnp.where(np.array(self.model.free), point[places], evidence.held)
         log_jacobian = jnp.zeros(())
         for at, level, log_sigma in self._levels(line, evidence.rows):
-            line = jnp.where(np.arange(line.size) == at, level + jnp.exp(log_sigma) * line[at], line)
+            line = jnp.where(
+                np.arange(line.size) == at, level + jnp.exp(log_sigma) * line[at], line
+            )
             log_jacobian += log_sigma
         return line, log_jacobian
 
@@ -112,14 +126,16 @@ class Posterior:
         line, total = self.to_line(point, evidence)
         vector = self.to_vector(line)
         p, values = self.model.unpack(vector), evidence.weights @ line + evidence.constants
-        total += self.model.log_likelihood(p, evidence.rows) + self._flat(line)
+        total += log_likelihood(self.model, p, evidence.rows) + self._flat(line)
         mean, sd, least, most = evidence.outlines
         normal = -(((values - mean) / sd) ** 2) / 2
         if not exact:
             beyond = (values - jnp.clip(values, least, most)) / (_WALL * jnp.minimum(sd, 1e3))
             return total + (normal - beyond**2 / 2).sum(), vector
         for k, (density, transform) in enumerate(self.densities):
-            total += normal[k] if density is None else own_log_density(density, transform, values[k])
+            total += (
+                normal[k] if density is None else own_log_density(density, transform, values[k])
+            )
         is_possible = (total < jnp.inf) & self.is_possible(vector, evidence.rows)
         return jnp.where(is_possible, total, -jnp.inf), vector
 
@@ -156,13 +172,19 @@ class Posterior:
         return possible
 
 
-def _typical_log_age(model: Any, p: Values, rows: Rows) -> Array:
-    """For a Weibull this makes z independent of the other parameters."""
+def _level(model: Any, p: Values, rows: Rows) -> tuple[Array, Array]:
+    """The intercept at which the typical z is 0, and ln σ.
+
+    A Weibull's typical z is the log of the failures to expect, which the rest has no bearing on.
+    """
     root, failures = model.root, jnp.where(rows.kind == SURVIVOR, 0.0, rows.weight)
     log_age = exposure.log_age(*root.ageing(p, rows.stress), rows.log_time)[0]
     count = jnp.maximum(failures.sum(), 1.0)
+    if LOG_RATIO in model.places:
+        rest = softplus(p[LOG_RATIO])  # ln of the 63% life over the scale
+        return (failures * log_age).sum() / count - rest, p["log_sigma"] - rest
     if model is not root or root.family.standard is not SmallestExtremeValue:
-        return (failures * log_age).sum() / count
+        return (failures * log_age).sum() / count, p["log_sigma"]
     sigma, highest = jnp.exp(p["log_sigma"]), jnp.where(rows.weight > 0, log_age, -jnp.inf).max()
     z = jnp.minimum(log_age - highest, 0.0) / sigma
-    return highest + sigma * log((rows.weight * jnp.exp(z)).sum() / count)
+    return highest + sigma * log((rows.weight * jnp.exp(z)).sum() / count), p["log_sigma"]
