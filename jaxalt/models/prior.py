@@ -81,7 +81,7 @@ def _sketch(prior: Prior, transform: str) -> Outline:
     if not np.isfinite(log_density).any():
         raise DataError(
             f"The prior of {prior.name!r} has no finite value anywhere. It takes the parameter's "
-            "own value and gives the logarithm of its density, which is -inf only outside its range."
+            "own value and gives the log of its density, which is -inf only outside its range."
         )
     log_mass = log_density + np.log(np.gradient(x))
     first, last = np.flatnonzero(log_mass > log_mass.max() - _NEGLIGIBLE)[[0, -1]]

@@ -26,8 +26,8 @@ class Predictions:
     `at` is a mapping or a DataFrame of conditions, and `mission` a table of stress in time. The
     options are `confidence=0.95`, `side="both"`, `method="fisher"`, and for the bootstrap
     `resamples=2000`, `seed=0` and `plan=`; `device=` and `client=` say where the work runs. The
-    frame's `attrs` say how its bounds were made. With a prior, the estimate is the posterior median,
-    the error its standard deviation, and the bounds are credible ones by any `method`.
+    frame's `attrs` say how its bounds were made. With a prior, the estimate is the posterior
+    median, the error its standard deviation, and the bounds are credible ones by any `method`.
 
     With `age`, it is for a unit that has survived so long, and times count from then. `at_each` is
     a table with a row of conditions for each group. A time may carry its unit, as in "10 y".

@@ -95,7 +95,7 @@ def read_prior_records(study: Study, records: list[list[Any]], given: Priors) ->
     for name, prior in passed.items():
         if name not in stated or stated[name] != prior.ends:
             raise DataError(
-                f"This fit was not made with that prior of {name!r}. For another, fit the data again."
+                f"This fit was not made with that prior of {name!r}. For it, fit the data again."
             )
     own = {name: prior.density.function for name, prior in passed.items() if prior.density}
     return with_priors(study, stated | own)

@@ -47,7 +47,8 @@ NO_FAILURES = Finding(
     "No unit failed, so the data show only that life is long, not how long. To bound the life and "
     "the failure rate, call jaxalt.demonstrate (jaxalt demonstrate) with the same data and "
     "stresses, and assume each coefficient, as in fixed={'temp_c': 0.7} (--fixed temp_c=0.7), or "
-    "give its range with prior= (--prior). If some units did fail, check how the status column was read.",
+    "give its range with prior= (--prior). If some units did fail, check how the status column "
+    "was read.",
 )
 _ALL_FAILED = Finding(
     "one_sided",

@@ -1,4 +1,4 @@
-"""The posterior of any model, in coordinates in which it is nearly normal even with few failures."""
+"""The posterior of any model, in coordinates that make it nearly normal even with few failures."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -178,7 +178,8 @@ def _level(model: Any, p: Values, rows: Rows) -> tuple[Array, Array]:
     A Weibull's typical z is the log of the failures to expect, which the rest has no bearing on.
     """
     root, failures = model.root, jnp.where(rows.kind == SURVIVOR, 0.0, rows.weight)
-    log_age = exposure.log_age(*root.ageing(p, rows.stress), rows.log_time)[0]
+    pace, stress = root.ageing(p, rows.stress)
+    log_age = exposure.log_age(pace, stress, rows.log_time)[0]
     count = jnp.maximum(failures.sum(), 1.0)
     if LOG_RATIO in model.places:
         rest = softplus(p[LOG_RATIO])  # ln of the 63% life over the scale

@@ -90,9 +90,7 @@ class Sampler:
     def _draw(self, positions: np.ndarray, count: int, seed: int) -> Sample:
         block, settled = self.block.only(positions), pick(self.settled, positions)
         task = task_of(block, self.priors, "Drawing" if len(self.block.members) > 1 else None)
-        found = Sample(
-            np.empty((task.count, count, block.model.size)), np.empty((task.count, count))
-        )
+        found = Sample(np.empty((task.sets, count, block.model.size)), np.empty((task.sets, count)))
         for walks in np.unique(settled.thinning > 0):
             own = np.flatnonzero((settled.thinning > 0) == walks)
             how = pick(settled, own)

@@ -11,6 +11,7 @@ from jaxalt.inference.kernels.posterior import Peak, find_peak, starting_points
 from jaxalt.inference.kernels.posterior_density import Evidence, Posterior, parts_of
 from jaxalt.models.accelerated_life import AcceleratedLife
 from jaxalt.models.competing_risks import CompetingRisks
+from jaxalt.models.prior import Outline
 from jaxalt.models.protocol import Wrapper
 from jaxalt.models.records import pick
 
@@ -30,7 +31,7 @@ class Task(NamedTuple):
     work: str | None = None
 
     @property
-    def count(self) -> int:
+    def sets(self) -> int:
         return len(self.evidence.held)
 
     @property
@@ -51,7 +52,7 @@ class Task(NamedTuple):
 
     def climb(self, sets: np.ndarray, starts: np.ndarray, moving: Any = True) -> Peak:
         moving = np.broadcast_to(moving, starts.shape)
-        return self.run(find_peak, sets, starts, moving, like=1 if self.count <= 4 else 64)
+        return self.run(find_peak, sets, starts, moving, like=1 if self.sets <= 4 else 64)
 
     def part(self, model: Any, span: slice, rows: Any) -> "Task":
         """For a model within this one. Priors on anything beyond it are let go."""
@@ -59,7 +60,7 @@ class Task(NamedTuple):
         within = np.count_nonzero(weights[..., span], -1) == np.count_nonzero(weights, -1)
         weights = weights[..., span] * within[..., None]
         flat = (0.0, np.inf, -np.inf, np.inf)
-        outlines = outlines._make(map(np.where, [within] * 4, outlines, flat))
+        outlines = Outline(*map(np.where, [within] * 4, outlines, flat))
         posterior = Posterior(model, (), tuple(weights.any((0, 1)).tolist()))
         return Task(posterior, Evidence(rows, held[:, span], weights, constants, outlines))
 
@@ -71,7 +72,7 @@ class Peaks(NamedTuple):
 
 def find_peaks(task: Task) -> Peaks:
     """A wrapper starts from the peak of the model that it wraps, and a product from its modes'."""
-    model, rows, sets = task.posterior.model, task.evidence.rows, np.arange(task.count)
+    model, rows, sets = task.posterior.model, task.evidence.rows, np.arange(task.sets)
     known, centred = task.evidence.held.copy(), _centred(task)
     within = list(parts_of(model, rows)) if isinstance(model, CompetingRisks) else []
     if isinstance(model, Wrapper):
@@ -92,8 +93,8 @@ def find_peaks(task: Task) -> Peaks:
         starts = np.hstack([starts, also]) if moved.any() else starts
     lanes = starts.shape[1]
     found = task.climb(np.repeat(sets, lanes), starts.reshape(-1, starts.shape[2]))
-    found = found._make(a.reshape(task.count, lanes, *a.shape[1:]) for a in found)
-    value = np.nan_to_num(found.value, nan=-np.inf) - 1e9 * ~found.found
+    found = Peak(*(a.reshape(task.sets, lanes, *a.shape[1:]) for a in found))
+    value: Any = np.nan_to_num(found.value, nan=-np.inf) - 1e9 * ~found.found
     top = pick(found, (sets, value.argmax(1)))
     with np.errstate(all="ignore"):
         apart = (found.point - top.point[:, None]) ** 2 / _variances(top)[:, None]
@@ -174,18 +175,13 @@ def find_conflicts(task: Task, top: Peak) -> np.ndarray:
     point higher.
     """
     priors, outlines = task.evidence.constants.shape[1], task.evidence.outlines
-    sets, which = np.divmod(np.arange(task.count * priors), priors)
+    sets, which = np.divmod(np.arange(task.sets * priors), priors)
     own, apart = np.eye(priors, dtype=bool)[which], task.only(sets)
     mean, sd, least, most = pick(outlines, sets)
-    wider = outlines._make(
-        [
-            mean,
-            np.where(own, _WIDER * sd, sd),
-            *np.where(own, [[[-np.inf]], [[np.inf]]], [least, most]),
-        ]
-    )
+    walls = np.where(own, -np.inf, least), np.where(own, np.inf, most)
+    wider = Outline(mean, np.where(own, _WIDER * sd, sd), *walls)
     apart = apart._replace(evidence=apart.evidence._replace(outlines=wider))
-    like = 1 if task.count <= 4 else 64
+    like = 1 if task.sets <= 4 else 64
     moving = np.ones((len(sets), top.point.shape[1]), bool)
     found = apart.run(find_peak, np.arange(len(sets)), top.point[sets], moving, like=like)
     moved = (task.evidence.weights[sets, which] * (found.vector - top.vector[sets])).sum(1)

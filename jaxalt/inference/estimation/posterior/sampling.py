@@ -1,4 +1,4 @@
-"""Drawing from posteriors: by importance sampling where that passes its check, or else by chains."""
+"""Drawing from posteriors: by importance sampling where that passes its check, or by chains."""
 
 from typing import Any, NamedTuple
 
@@ -40,7 +40,7 @@ class Settled(NamedTuple):
 def _weighed(task: Task, proposal: Proposal, standard: np.ndarray) -> Draws:
     """`standard` has draws for each set, or one row of them for all."""
     calls, size = standard.shape[1] // DRAWS, standard.shape[2]
-    sets, which = np.divmod(np.arange(task.count * calls), calls)
+    sets, which = np.divmod(np.arange(task.sets * calls), calls)
     chunks = standard.reshape(len(standard), calls, DRAWS, size)
 
     def take(part: slice) -> tuple:
@@ -49,7 +49,7 @@ def _weighed(task: Task, proposal: Proposal, standard: np.ndarray) -> Draws:
 
     kernel = Kernel(kernels.weigh, (task.posterior,))
     found = run(kernel, len(sets), take, rows=DRAWS * task.cost, work=task.work)
-    return found._make(a.reshape(task.count, calls * DRAWS, *a.shape[2:]) for a in found)
+    return found._make(a.reshape(task.sets, calls * DRAWS, *a.shape[2:]) for a in found)
 
 
 def by_importance(task: Task, proposal: Proposal, count: int, seed: int) -> Draws:
@@ -58,14 +58,14 @@ def by_importance(task: Task, proposal: Proposal, count: int, seed: int) -> Draw
 
 def by_chains(task: Task, settled: Settled, count: int, seed: int) -> tuple[Draws, np.ndarray]:
     """Each chain's draws stand together. It also gives where the chains end."""
-    positions, kept, sets = settled.positions, [], np.arange(task.count)
-    words = np.tile(seed_words(seed), (task.count, 1))
+    positions, kept, sets = settled.positions, [], np.arange(task.sets)
+    words = np.tile(seed_words(seed), (task.sets, 1))
     for number in range(count // DRAWS):
-        given = settled.proposal, positions, settled.thinning, words, np.full(task.count, number)
+        given = settled.proposal, positions, settled.thinning, words, np.full(task.sets, number)
         found = task.run(kernels.walk, sets, *given, rows=DRAWS * task.cost)
-        kept.append(found.reshape(task.count, CHAINS, KEPT, -1))
+        kept.append(found.reshape(task.sets, CHAINS, KEPT, -1))
         positions = kept[-1][:, :, -1]
-    standard = np.concatenate(kept, axis=2).reshape(task.count, count, -1)
+    standard = np.concatenate(kept, axis=2).reshape(task.sets, count, -1)
     draws = _weighed(task, settled.proposal, standard)
     return draws._replace(log_weights=np.where(draws.log_weights > -np.inf, 0, -np.inf)), positions
 
@@ -84,7 +84,7 @@ def _efficiency(log_weights: np.ndarray) -> np.ndarray:
 
 def settle(task: Task, peaks: Peaks) -> tuple[Settled, Draws, np.ndarray]:
     """With the first draws, and each coordinate's R̂ where even the chains failed, or else 0."""
-    proposal, left, efficiency = about_peak(peaks.top), np.arange(task.count), np.zeros(task.count)
+    proposal, left, efficiency = about_peak(peaks.top), np.arange(task.sets), np.zeros(task.sets)
     draws = found = by_importance(task, proposal, FIRST_DRAWS, 0)
     for number, least in enumerate(_EFFICIENCIES):
         if number:
@@ -103,8 +103,8 @@ def settle(task: Task, peaks: Peaks) -> tuple[Settled, Draws, np.ndarray]:
     # Draws about one peak would never show that there is another.
     left = np.union1d(left, np.flatnonzero(~np.isnan(peaks.rival[:, 0])))
     size = proposal.centre.shape[1]
-    settled = Settled(proposal, np.zeros(task.count, int), np.zeros((task.count, CHAINS, size)))
-    disagreement = np.zeros((task.count, size))
+    settled = Settled(proposal, np.zeros(task.sets, int), np.zeros((task.sets, CHAINS, size)))
+    disagreement = np.zeros((task.sets, size))
     if len(left):
         disagreement[left] = _warm_up(task, settled, draws, peaks.rival, left)
     return settled, draws, disagreement
@@ -134,7 +134,7 @@ def _warm_up(
         rhat = np.where(np.isfinite(found.log_weights).all(1)[:, None], rhat, np.nan)
         spreads = slice(task.posterior.spreads)
         rhat[:, spreads][np.ptp(found.points[..., spreads], axis=1) > _ENDLESS] = np.nan
-        failed = ~(rhat < _MOST_DISAGREEMENT).all(1) | (number == 0)
+        failed: Any = ~(rhat < _MOST_DISAGREEMENT).all(1) | (number == 0)
         disagreement[left] = np.where(failed[:, None], np.nan_to_num(rhat, nan=np.inf), 0.0)
         left, found, points = left[failed], pick(found, failed), chains[failed, :, -1]
     return disagreement

@@ -37,7 +37,8 @@ def solve_posteriors(study: Study, work: str | None = None) -> Solved:
     count, blocks, reasons, notes = blocks_for(study)
     solved, done = [], 0
     for block in blocks:
-        priors, slabs, kept = place_priors(block.design, study.design), [], {}
+        priors, slabs = place_priors(block.design, study.design), []
+        kept: dict = {}
         for start in range(0, len(block.members), _SETS_AT_ONCE):
             slab = block.only(slice(start, start + _SETS_AT_ONCE))
             with resources.portion(done, len(slab.members), count):
@@ -68,17 +69,17 @@ def _solve(block: Block, priors: list[Placed], work: str | None, kept: dict) -> 
         reasons.setdefault(
             at, findings.improper(names) if is_plain else findings.without_peak(names)
         )
-    proper = np.delete(np.arange(task.count), list(reasons))
+    proper = np.delete(np.arange(task.sets), list(reasons))
     if not len(proper):
         return Parts([], reasons, {})
     task, peaks = task.only(proper), pick(peaks, proper)
     settled, draws, disagreement = settle(task, peaks)
-    for at in np.flatnonzero(disagreement.any(1)):
+    for at in np.flatnonzero(disagreement.any(1)).tolist():
         worst = np.argmax(disagreement[at] * np.where(flat | ~flat.any(), 1.0, 1e-9))
         names = findings.names_at(block.design, order[[worst]])
         reasons[int(proper[at])] = findings.unsettled(names, not flat[worst])
     medians, covariance = _summarise(draws)
-    verdict, good = np.full(len(proper), CERTAIN), ~disagreement.any(1)
+    verdict, good = np.full(len(proper), CERTAIN), disagreement.max(1) == 0
     estimate = Estimate(medians, covariance, peaks.top.log_likelihood, verdict)
     notes = _doubt_priors(task, priors, draws, find_conflicts(task, peaks.top))
     block = replace(block.only(proper), estimate=estimate).only(good)
