@@ -255,8 +255,6 @@ class Description:
         found, method = self.findings(), predictor.details["method"]
         if self.specification.prior:
             summary = add_priors(self.solved, of_data_alone(self.solved), summary, wanted)
-            # What is found of the answer itself is the more exact.
-            found = without(found, "mostly_prior") if summary.opening else found
         if any(each.code == "few_lots" for each in found):  # they limit bounds long before failures
             found = without(found, "few_failures")
         elif method == "fisher" and (doubt := self.doubt_fisher()):

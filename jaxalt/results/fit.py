@@ -4,6 +4,7 @@ import os
 from contextlib import AbstractContextManager
 from typing import Any, ClassVar, Unpack
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -62,7 +63,10 @@ class Fit(Predictions, Readable):
     def covariance(self) -> pd.DataFrame:
         """The covariance of `parameters`, by the delta method for sigma and shape."""
         if self._study.specification.prior:
-            return posterior_table(self._solved, 8192, 0).cov()
+            errors = self.parameters["std_error"].to_numpy()
+            return posterior_table(self._solved, 8192, 0).corr().fillna(0) * np.outer(
+                errors, errors
+            )
         slopes = reported_values(self._block, slice(None))[1][0]
         names = self._block.design.reported.names
         matrix = slopes @ self._block.estimate.covariance[0] @ slopes.T

@@ -41,6 +41,10 @@ class Assumptions(Specification):
         return fixed.get("shape", 1 / fixed.get("sigma", 1.0))
 
     @property
+    def has_constant_rate(self) -> bool:
+        return self.shape == 1 and not any(each.name in _SPREADS for each in self.prior)
+
+    @property
     def energies(self) -> set[str]:
         """The stresses whose coefficient is an activation energy."""
         return {e.stress for e in self.effects if e.relationship.kind == "temperature"}

@@ -17,7 +17,9 @@ import pandas as pd
 from jaxalt.analyses.bulk.locking import locked
 from jaxalt.engine.compiling import own_settings
 from jaxalt.errors import DataError
+from jaxalt.models.curves import Curve, Relationship
 from jaxalt.models.families import Distribution
+from jaxalt.models.own_functions import OwnFunction
 from jaxalt.tables.files.parquet.datasets import local_path
 from jaxalt.tables.output import write_whole
 
@@ -31,6 +33,12 @@ def digest(description: list) -> str:
     def spelt(value: Any) -> Any:
         if isinstance(value, Distribution):
             return _fingerprint(value)
+        if isinstance(value, OwnFunction):
+            return value.digest
+        if isinstance(value, Curve):
+            return [value.function, value.parameters, value.start]
+        if callable(value) or isinstance(value, Relationship):
+            return "a function"  # its address says nothing; the job also lists what it computes
         if isinstance(value, pd.DataFrame | pd.Series):
             return value.to_csv()
         if isinstance(value, set | frozenset):
@@ -46,8 +54,9 @@ def _fingerprint(distribution: Distribution) -> list[str]:
     functions = (distribution.log_pdf, distribution.log_survival, distribution.log_cdf)
     with own_settings():
         z = jax.numpy.asarray(np.sinh(np.linspace(-7, 7, 400)) / 2)
-        values = [np.asarray(function(z)) for function in functions if function is not None]
-    return [f"{value:.8g}" for value in np.concatenate(values)]
+        start = distribution.start
+        values = [np.asarray(each(z, **start)) for each in functions if each is not None]
+    return [f"{value:.8g}" for value in np.concatenate(values)] + sorted(start)
 
 
 class Folder:

@@ -27,6 +27,7 @@ from jaxalt.results.fit import Fit
 from jaxalt.results.fits import Fits
 from jaxalt.results.overview import overview
 from jaxalt.study.options import FitOptions, check_options, read_study
+from jaxalt.study.priors import read_priors
 from jaxalt.study.specification import Specification, Stresses, specify
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
@@ -123,10 +124,15 @@ def fit_parquet(
         dataset.lacking.pop(dataset.column(name), None)
     request = _request(read, dataset, plain, by, rows_per_part)
 
+    effects, priors = plain.effects + plain.sigma_effects, read_priors(options.get("prior"))
+    functions = [e.relationship.own for e in effects if e.relationship.own]
+    functions += [each.density for each in priors if each.density]
+
     def digest(law: Any, options: dict[str, Any]) -> str:
         options = options if lot is None else options | {"lot": lot}
-        job = [stresses, law, by, options, frames, at, p, t, bounds, rows_per_part]
-        return folders.digest([job, dataset.stamps])
+        named = stresses and {str(k) if type(k) is tuple else k: v for k, v in stresses.items()}
+        job = [named, law, by, options, frames, at, p, t, bounds, rows_per_part]
+        return folders.digest([job, dataset.stamps, *functions])
 
     first = {k: v for k, v in options.items() if k in _OPTIONS_OF_VERSION_1 or v is not None}
     law = distribution if isinstance(distribution, Distribution) else plain.family.name

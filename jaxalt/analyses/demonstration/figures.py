@@ -8,16 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxalt.engine import resources
+from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.demonstration import Exposure, assumed_log_ages, estimate_rate
 from jaxalt.inference.prediction.answers import answer
 from jaxalt.inference.prediction.bound_options import BoundOptions, read_request
+from jaxalt.inference.prediction.credible import IMPRECISE
 from jaxalt.inference.prediction.estimands import about_life, read_values
 from jaxalt.objectives.quantities import HAZARD, MEAN, QUANTILE, SCORE, Quantity
 from jaxalt.results.opening import LEADING_FRACTION
 from jaxalt.results.summary import FRACTIONS
 from jaxalt.study import words
-from jaxalt.study.assumptions import assumptions_of
+from jaxalt.study.assumptions import assumptions_of, at_middle
 from jaxalt.study.durations import HOURS_IN, hours_in_unit, read_times
 from jaxalt.study.situations import read_situations
 from jaxalt.study.study import Data
@@ -69,7 +71,10 @@ class Questions:
         mission: Data | None,
         options: BoundOptions,
     ) -> None:
-        self.solved, self.study, self._at, self._options = solved, solved.study, at, options
+        self.solved, self._at, self._options = solved, at, options
+        # What is worked out from assumptions alone takes a prior at its median.
+        self.study, self.priors = at_middle(solved.study), solved.specification.prior
+        self.findings: list[Finding] = []
         self.confidences, self.two_sided = confidences(options), options.get("side") == "both"
         self._mission = None if mission is None else as_frame(mission)
         self.situations = read_situations(self.study, at, self._mission)
@@ -78,7 +83,7 @@ class Questions:
         self.places = [words.place_text(self.study, use, mission is not None) for use in self.uses]
         self.end = np.inf if self.situations.end is None else float(self.situations.end.min())
         self.hours = hours_in_unit(self.study)
-        self.constant = mission is None and assumptions_of(self.study).shape == 1
+        self.constant = mission is None and assumptions_of(solved.study).has_constant_rate
         self.p, self.t = (
             _listed(QUANTILE, p) or [LEADING_FRACTION],
             _listed(SCORE, read_times(self.study, t)),
@@ -171,12 +176,14 @@ class Questions:
         kind = {"quantile": QUANTILE, "mean_life": MEAN, "failure_rate": HAZARD}.get(
             quantity, SCORE
         )
-        estimand = about_life(self.study, kind, given, self._at, self._mission)
+        estimand = about_life(solved.study, kind, given, self._at, self._mission)
         ends = estimand.mission_end
         estimand = estimand._replace(reliability=quantity == "reliability", mission_end=None)
         side = "both" if self.two_sided else "upper" if quantity in _RISKS else "lower"
         options: Any = [self._options | {"confidence": each, "side": side} for each in levels]
-        values = np.stack([answer(solved, estimand, each).values for each in options], axis=2)
+        answers = [answer(solved, estimand, each) for each in options]
+        values = np.stack([each.values for each in answers], axis=2)
+        self.findings += [f for each in answers for f in each.findings if f.code == IMPRECISE]
         if kind == QUANTILE and ends is not None:
             _cut_at(values, ends[:, None])
         values = values.reshape(solved.count, len(self.uses), len(given), len(levels), 4)

@@ -1,6 +1,8 @@
 """The summary of one demonstration."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,10 @@ from jaxalt.analyses.demonstration import wording
 from jaxalt.analyses.demonstration.figures import Figure, Questions, Variation
 from jaxalt.engine import resources
 from jaxalt.inference.estimation.blocks import Solved
-from jaxalt.inference.estimation.demonstration import Exposure, credited_in_full
+from jaxalt.inference.estimation.demonstration import Exposure, credited_in_full, estimate_rate
 from jaxalt.inference.estimation.parameters import statuses
 from jaxalt.inference.prediction.answers import COLUMNS, answer_table
-from jaxalt.inference.prediction.bound_options import BoundOptions
+from jaxalt.inference.prediction.bound_options import POSTERIOR, BoundOptions
 from jaxalt.inference.prediction.chi_square import METHOD
 from jaxalt.inference.prediction.estimands import about_parameters
 from jaxalt.results.cautions import Caution
@@ -22,8 +24,9 @@ from jaxalt.results.description import Description
 from jaxalt.results.equations import ModelText
 from jaxalt.results.summary import FRACTIONS, Summary
 from jaxalt.study import words
-from jaxalt.study.assumptions import assumptions_of, meaning
+from jaxalt.study.assumptions import assumptions_of, at_middle, meaning
 from jaxalt.study.durations import hours_in_unit
+from jaxalt.study.priors import say_priors
 from jaxalt.study.study import Data, Study
 from jaxalt.tables.conditions import Conditions
 from jaxalt.tables.notation.headers import TIME_UNITS
@@ -64,7 +67,7 @@ class DemonstrationDescription(Description):
         options: BoundOptions | None = None,
     ) -> Summary:
         solved, study, facts, options = self.solved, self.study, self.facts, options or {}
-        parameters = answer_table(solved, about_parameters(study), options)
+        parameters = answer_table(solved, about_parameters(study)._replace(quiet=True), options)
         summary = begin_summary(solved, self.data_section())._replace(parameters=parameters)
         summary.record.update(
             parameters=parameters.to_dict("index"), predictions=[], **facts._asdict()
@@ -79,7 +82,7 @@ class DemonstrationDescription(Description):
         questions = Questions(solved, at, p, t, mission, options)
         figures, variations = questions.figures(solved), questions.variations(STEPS)
         with resources.using(device=solved.device):
-            exposure = Exposure(study)
+            exposure = Exposure(questions.study)
         summary.record.update(legs=[], equivalent_time=[], sensitivity=[])
         for situation, where in enumerate(questions.places):
             if situation < _MOST_CONDITIONS_STATED:
@@ -97,15 +100,27 @@ class DemonstrationDescription(Description):
         tally = f"{failed} {words.counted(facts.failures + facts.censored, 'unit')} failed"
         estimated = np.isfinite(parameters["estimate"].iloc[0])
         summary.opening.append(f"{tally}{', so there is no estimate' * (not estimated)}.")
-        if _has_untimed_failures(study) and len(questions.uses) == 1:
+        if not questions.priors and _has_untimed_failures(study) and len(questions.uses) == 1:
             summary.notes.insert(1, _with_full_credit(questions))
         end_summary(summary, questions)
+        if questions.priors:
+            summary.opening.append(_without_prior(questions))
         return summary
 
 
 def _has_untimed_failures(study: Study) -> bool:
     table = study.table
     return bool(((table.lower < table.upper) & (table.upper < np.inf) & (table.count > 0)).any())
+
+
+def _without_prior(questions: Questions) -> str:
+    with resources.using(device=questions.solved.device):
+        solved = replace(estimate_rate(Exposure(questions.study)), device=questions.solved.device)
+    exact = copy(questions)
+    exact.priors = ()
+    claim = wording.claim(exact, leading(exact, exact.figures(solved))[0], 0)
+    where = f" {questions.places[0]}" if len(questions.places) > 1 else ""
+    return f"Were the prior's median certain, the {METHOD} bound{where} would say that {claim}."
 
 
 def _with_full_credit(questions: Questions) -> str:
@@ -124,9 +139,12 @@ def begin_summary(solved: Solved, data: Section) -> Summary:
         f"{term.name} = {study.design.fixed[term.name]:.10g}: "
         f"{' by '.join(factor.effect.text for factor in term.factors)}, {meaning(term)}"
         for term in study.design.all_terms
+        if term.name in study.design.fixed
     ]
-    rate = "is constant" if assumed.shape == 1 else "rises" if assumed.shape > 1 else "falls"
-    lines.append(f"shape = {assumed.shape:.10g}: at a steady stress the failure rate {rate}")
+    lines += [f"By the prior, {each}" for each in say_priors(study)]
+    if assumed.has_constant_rate or assumed.shape != 1:
+        rate = "is constant" if assumed.shape == 1 else "rises" if assumed.shape > 1 else "falls"
+        lines.append(f"shape = {assumed.shape:.10g}: at a steady stress the failure rate {rate}")
     if study.profiles is not None:
         lines.append("Stress changes in time, and units age by cumulative exposure.")
     ending = "a set time" if assumed.stopped == "time" else "its last failure"
@@ -136,6 +154,17 @@ def begin_summary(solved: Solved, data: Section) -> Summary:
         f"chi-square with {freedom} degrees of freedom."
     )
     notes, table = [], study.table
+    if assumed.prior:
+        flat = "" if assumed.stopped == "time" else "the logarithm of "
+        lines[-1] = (
+            f"The test was stopped at {ending}. The prior on the failure rate is flat in {flat}the "
+            f"number of failures that the test could expect, which with the rest certain gives "
+            f"chi-square with {freedom} degrees of freedom."
+        )
+        notes.append(
+            "Equivalent times, and the table of other assumptions, take each prior's median as "
+            "certain."
+        )
     if _has_untimed_failures(study):
         notes.append(
             "A unit that failed between two readouts counts only until the first, when it was last "
@@ -146,21 +175,31 @@ def begin_summary(solved: Solved, data: Section) -> Summary:
             "There is no FIT, for the time is not known to be in hours or the like. If it is, name "
             "the unit in the header, as in 'time (h)'."
         )
-    record = {
+    record: dict[str, Any] = {
         "distribution": assumed.family.name,
         "assumptions": dict(assumed.fixed) | {"shape": assumed.shape, "stopped": assumed.stopped},
         "time_unit": words.time_unit(study),
-        "bounds": {"method": METHOD},
+        "bounds": {"method": POSTERIOR if assumed.prior else METHOD},
         "notes": table.notes,
     }
+    if assumed.prior:
+        record["prior"] = {each.name: each.ends for each in assumed.prior}
+        middle = assumptions_of(at_middle(study))
+        record["assumptions"] = record["assumptions"] | {"shape": middle.shape}
     model, title = ModelText([], lines, [], []), "Assumed, not estimated"
     return Summary([], [], [], data, model, None, [], [], notes, [], pd.DataFrame(), record, title)
 
 
 def end_summary(summary: Summary, questions: Questions) -> None:
     side = "two-sided" if questions.two_sided else "one-sided"
-    assumed = wording.name_assumptions(assumptions_of(questions.study))
-    summary.opening.append(f"These {side} {METHOD} bounds assume {assumed}.")
+    study, kind = questions.solved.study, "credible" if questions.priors else METHOD
+    summary.opening.append(
+        f"These {side} {kind} bounds assume {wording.name_assumptions(assumptions_of(study))}."
+    )
+    if questions.priors:
+        summary.opening.append(
+            f"They rest on the prior belief that {words.listed(say_priors(study))}."
+        )
     summary.caveats.extend(
         ["A FIT is one failure in 10⁹ unit-hours."] * bool(questions.hours)
         + [
@@ -173,7 +212,7 @@ def end_summary(summary: Summary, questions: Questions) -> None:
         summary.notes.append("Of a life beyond the end of the mission, only that much is given.")
     if not questions.periods and not questions.constant:
         summary.notes.append("The failure rate changes with age. For it, give t= (--at-time).")
-    summary.warnings.extend(questions.situations.warnings)
+    summary.warnings.extend([*questions.situations.warnings, *questions.findings])
     summary.record["bounds"] |= {"confidence": questions.confidences, "side": side}
 
 

@@ -48,6 +48,7 @@ def side_name(figure: Figure) -> str:
 def claim(questions: Questions, figure: Figure, situation: int) -> str:
     """As in "the failure rate is at most 51.09 FIT with 60% confidence"."""
     study, parts = questions.study, []
+    certainty = "probability" if questions.priors else "confidence"
     for level, values in zip(questions.confidences, figure.values[0, situation], strict=True):
         low, high = values[2:]
         has_high = high < (1 if figure.quantity == "reliability" else np.inf)
@@ -60,7 +61,7 @@ def claim(questions: Questions, figure: Figure, situation: int) -> str:
             bounds = f"at least {amount(study, figure, low)}"
         else:
             return f"the test shows nothing of the {subject(study, figure)}"
-        parts.append(f"{bounds} with {words.percent(level)} confidence")
+        parts.append(f"{bounds} with {words.percent(level)} {certainty}")
     return f"the {subject(study, figure)} is {', and '.join(parts)}"
 
 
@@ -72,8 +73,13 @@ def name_assumptions(assumed: Assumptions) -> str:
         for name, value in assumed.fixed
         if name not in ("shape", "sigma")
     ]
-    shape = f"a Weibull shape of {assumed.shape:.10g}"
-    return words.listed([*parts, "a constant failure rate" if assumed.shape == 1 else shape])
+    if assumed.has_constant_rate:
+        parts.append("a constant failure rate")
+    else:
+        parts.append(
+            f"a Weibull shape of {assumed.shape:.10g}" if assumed.shape != 1 else "Weibull lives"
+        )
+    return words.listed(parts)
 
 
 def unit_time(study: Study) -> str:

@@ -26,6 +26,7 @@ from jaxalt.models.transforms import LOG, LOGIT, natural
 from jaxalt.objectives.quantities import LINEAR, MISSION_QUANTILE, SCORE
 from jaxalt.study.priors import say_priors
 
+IMPRECISE = "monte_carlo_error"
 PROMISED_ERROR = 0.02
 # As the eighths of the draws show it, which overstates that of Sobol' points.
 _WANTED_ERROR, _TOLERATED_ERROR = 0.008, 0.015  # while draws are cheap, and then
@@ -183,7 +184,7 @@ def _doubt_prior(
 def _imprecise(error: float, in_bulk: bool) -> Finding:
     advice = "A group's own fit draws more." if in_bulk else "State more of what is known."
     return Finding(
-        "monte_carlo_error",
+        IMPRECISE,
         f"The posterior is so wide that a bound has a Monte Carlo error of up to {error:.0%}, and "
         f"will move as much with the seed. {advice}",
     )
