@@ -20,14 +20,11 @@ def normal(ends):
     return stats.norm(np.mean(ends), np.ptp(ends) / 2 / stats.norm.ppf(0.995))
 
 
-def test_with(times):
+def one_level(times):
     """Twenty units at each of three levels for 1,000 hours, of which these fail at the hottest."""
     failed = [(time, 1, 1, 125) for time in times]
     survived = [(1000, 0, 20 - len(times) * (at == 125), at) for at in (85, 105, 125)]
     return pd.DataFrame(failed + survived, columns=["hours", "failed", "count", "temp_c"])
-
-
-test_with.__test__ = False
 
 
 class Quadrature:

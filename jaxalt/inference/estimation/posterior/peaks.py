@@ -20,7 +20,7 @@ _FADED = 12.0  # a drop in log density, beyond which what is left does not matte
 _LEAST_FALL = 1.0  # between the last two probes: a Cauchy tail falls by 1.39, and 1/x by 0.69
 _RUNAWAY = 1e7  # a variance, over that which the coordinate has under a unit of evidence
 _RIVAL = 6.0  # in log mass: a lower peak than this is passed over
-_WIDER = 30.0  # times: a prior that is let go
+_WIDER = 1e6  # times: a prior that is let go
 
 
 class Task(NamedTuple):

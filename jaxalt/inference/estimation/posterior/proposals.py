@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxalt.inference.kernels.posterior import FREEDOM, Peak, Proposal
 
-_CLIPPED = 40  # the heaviest draws get one weight, so that a few cannot collapse a proposal
+_CLIPPED = 40
 
 
 @lru_cache(maxsize=8)
@@ -27,6 +27,11 @@ def shares_of(log_weights: np.ndarray) -> np.ndarray:
         return weights / weights.sum(-1, keepdims=True)
 
 
+def clipped(log_weights: np.ndarray) -> np.ndarray:
+    """The heaviest draws get one weight, so that a few cannot stand for all."""
+    return np.minimum(log_weights, np.partition(log_weights, -_CLIPPED)[:, -_CLIPPED, None])
+
+
 def _root(covariance: np.ndarray) -> np.ndarray:
     """Cholesky's, of the nearest matrix that has one."""
     sd = np.sqrt(np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 1e-300))[..., None]
@@ -41,8 +46,7 @@ def about_peak(peak: Peak) -> Proposal:
 
 def fitted_to(points: np.ndarray, log_weights: np.ndarray, spreads: int) -> Proposal:
     """By their moments, and by how the scatter of the rest grows with the first `spreads`."""
-    most = np.partition(log_weights, -_CLIPPED, axis=1)[:, -_CLIPPED, None]
-    shares = np.nan_to_num(shares_of(np.minimum(log_weights, most)), nan=1 / points.shape[1])
+    shares = np.nan_to_num(shares_of(clipped(log_weights)), nan=1 / points.shape[1])
     centre = (shares[:, None] @ points)[:, 0]
     apart = points - centre[:, None]
     root = _root((apart * shares[..., None]).swapaxes(1, 2) @ apart)

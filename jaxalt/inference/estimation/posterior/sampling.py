@@ -10,6 +10,7 @@ from jaxalt.engine.repeating import seed_words
 from jaxalt.inference.estimation.posterior.peaks import Peaks, Task
 from jaxalt.inference.estimation.posterior.proposals import (
     about_peak,
+    clipped,
     fitted_to,
     shares_of,
     standard_draws,
@@ -20,8 +21,8 @@ from jaxalt.inference.kernels.posterior import CHAINS, DRAWS, KEPT, Draws, Propo
 from jaxalt.models.records import pick
 
 FIRST_DRAWS = 2 * DRAWS
-_GOOD = 0.65  # effective draws over draws
-_EFFICIENCIES = (_GOOD, _GOOD, 0.4, 0.25)  # that end each round
+_EFFICIENCIES = (0.65, 0.65, 0.4, 0.25)  # that end each round of importance sampling
+_HOPELESS = 0.02
 _HEAVIEST_TAIL = 0.7  # k̂
 _MOST_DISAGREEMENT = 1.03  # R̂, of chains of 128 draws
 _THINNINGS = (2, 2, 4, 8, 16, 32)  # steps between draws in each round, for each coordinate
@@ -76,36 +77,40 @@ def _put(whole: Any, index: np.ndarray, part: Any) -> None:
 
 
 def _efficiency(log_weights: np.ndarray) -> np.ndarray:
-    """Effective draws over draws, or 0 where the tail of the weights is too heavy to trust."""
+    """Effective draws over draws."""
+    return np.nan_to_num(1 / (log_weights.shape[1] * (shares_of(log_weights) ** 2).sum(1)))
+
+
+def _trusted_efficiency(log_weights: np.ndarray) -> np.ndarray:
+    """It is 0 where the tail of the weights is too heavy for any average of them to settle."""
     count, draws = log_weights.shape
     tail = run(Kernel(kernels.pareto_shape), count, slicing(log_weights), rows=draws)
-    return np.where(tail < _HEAVIEST_TAIL, 1 / (draws * (shares_of(log_weights) ** 2).sum(1)), 0.0)
+    return np.where(tail < _HEAVIEST_TAIL, _efficiency(log_weights), 0.0)
 
 
 def settle(task: Task, peaks: Peaks) -> tuple[Settled, Draws, np.ndarray]:
     """With the first draws, and each coordinate's R̂ where even the chains failed, or else 0."""
-    proposal, left, efficiency = about_peak(peaks.top), np.arange(task.sets), np.zeros(task.sets)
-    draws = found = by_importance(task, proposal, FIRST_DRAWS, 0)
-    for number, least in enumerate(_EFFICIENCIES):
-        if number:
-            _put(proposal, left, fitted_to(found.points, found.log_weights, task.posterior.spreads))
-            found = by_importance(task.only(left), pick(proposal, left), FIRST_DRAWS, 0)
-            _put(draws, left, found)
-        efficiency[left] = _efficiency(found.log_weights)
-        failed = efficiency[left] < least
-        left, found = left[failed], pick(found, failed)
-        if not len(left):
-            break
+    proposal = about_peak(peaks.top)
+    draws = by_importance(task, proposal, FIRST_DRAWS, 0)
+    efficiency = _trusted_efficiency(draws.log_weights)
+    # A proposal that is fitted to a few heavy draws, or about one peak, may lose another peak.
+    alone = np.isnan(peaks.rival[:, 0])
+    hopeful = alone & (_efficiency(draws.log_weights) > _HOPELESS)
+    for least in _EFFICIENCIES[:-1]:
+        if len(left := np.flatnonzero(hopeful & (efficiency < least))):
+            points, _, log_weights = pick(draws, left)
+            _put(proposal, left, fitted_to(points, log_weights, task.posterior.spreads))
+            _put(draws, left, by_importance(task.only(left), pick(proposal, left), FIRST_DRAWS, 0))
+            efficiency[left] = _trusted_efficiency(draws.log_weights[left])
+    passed = hopeful & (efficiency >= _EFFICIENCIES[-1])
     # Where the fit is only fair, a rare heavy weight may not have come up yet.
-    if len(fair := np.setdiff1d(np.flatnonzero(efficiency < _GOOD), left)):
-        found = by_importance(task.only(fair), pick(proposal, fair), 4 * FIRST_DRAWS, 1)
-        left = np.union1d(left, fair[_efficiency(found.log_weights) < efficiency[fair] * 0.7])
-    # Draws about one peak would never show that there is another.
-    left = np.union1d(left, np.flatnonzero(~np.isnan(peaks.rival[:, 0])))
+    if len(fair := np.flatnonzero(passed & (efficiency < _EFFICIENCIES[0]))):
+        more = by_importance(task.only(fair), pick(proposal, fair), 4 * FIRST_DRAWS, 1)
+        passed[fair] = _trusted_efficiency(more.log_weights) > 0.7 * efficiency[fair]
     size = proposal.centre.shape[1]
     settled = Settled(proposal, np.zeros(task.sets, int), np.zeros((task.sets, CHAINS, size)))
     disagreement = np.zeros((task.sets, size))
-    if len(left):
+    if len(left := np.flatnonzero(~passed)):
         disagreement[left] = _warm_up(task, settled, draws, peaks.rival, left)
     return settled, draws, disagreement
 
@@ -115,9 +120,9 @@ def _warm_up(
 ) -> np.ndarray:
     """In place. Each round fits the proposal to the last one's draws, and takes longer steps."""
     found, size = pick(draws, sets), rivals.shape[1]
-    points = np.stack(
-        [each[resampled(weights, CHAINS)] for each, _, weights in zip(*found, strict=True)]
-    )
+    log_weights = clipped(found.log_weights)  # so that the chains start far apart
+    starts = np.stack([resampled(each, CHAINS) for each in log_weights])
+    points = np.take_along_axis(found.points, starts[..., None], 1)
     points[:, ::4] = np.where(np.isnan(rivals[sets, None]), points[:, ::4], rivals[sets, None])
     disagreement, left = np.full((len(sets), size), np.inf), np.arange(len(sets))
     for number, thinning in enumerate(size * each for each in _THINNINGS):

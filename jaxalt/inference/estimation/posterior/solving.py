@@ -75,7 +75,7 @@ def _solve(block: Block, priors: list[Placed], work: str | None, kept: dict) -> 
     task, peaks = task.only(proper), pick(peaks, proper)
     settled, draws, disagreement = settle(task, peaks)
     for at in np.flatnonzero(disagreement.any(1)).tolist():
-        worst = np.argmax(disagreement[at] * np.where(flat | ~flat.any(), 1.0, 1e-9))
+        worst = np.argmax((disagreement[at] - 1) * (1 + flat))  # a flat prior is the likelier cause
         names = findings.names_at(block.design, order[[worst]])
         reasons[int(proper[at])] = findings.unsettled(names, not flat[worst])
     medians, covariance = _summarise(draws)
