@@ -93,7 +93,7 @@ def credible_rows(
         for part, values, sample in at_draws(items.only(left), count, request.seed):
             own, shares = left[part], shares_of(sample.log_weights)
             values = -values if estimand.reliability else values
-            if count == FIRST_DRAWS and not estimand.quiet and items.quantity != LINEAR:
+            if count == FIRST_DRAWS and not (estimand.quiet or "parameter" in estimand.labels):
                 findings += _doubt_prior(items.only(own), values, sample.vectors, shares)
             shown[own], found = _summarise(values, shares, chances, transforms[own])
             errors[own] = found[:, asked].max(1)

@@ -112,7 +112,7 @@ def test_chains_that_disagree_give_no_number():
     def two_needles(energy):
         return jax.nn.logsumexp(-(((energy - jnp.array([0.6, 0.7])) / 1e-4) ** 2) / 2)
 
-    with pytest.raises(jaxalt.FitError, match="could not settle on 'temp_c'"):
+    with pytest.raises(jaxalt.FitError, match="could not settle on .*'temp_c'"):
         fit(TWELVE, temp_c=two_needles, shape=SHAPE)
 
 

@@ -71,13 +71,12 @@ def without_peak(names: Sequence[str]) -> Finding:
     )
 
 
-def unsettled(names: Sequence[str], stated: bool) -> Finding:
-    advice = f"State {'a narrower' if stated else 'a'} range with {_state(names)}"
+def unsettled(names: Sequence[str]) -> Finding:
     return Finding(
         "unsettled_posterior",
         f"The sampler could not settle on {_listed(names)}: its chains disagree, as they do where "
-        f"a posterior has several peaks or a long ridge. {advice}, or assume a value with fixed= "
-        "(--fixed).",
+        f"a posterior has several peaks or a long ridge. State more, or narrower ranges, with "
+        f"{_state(names)}, or assume a value with fixed= (--fixed).",
     )
 
 

@@ -75,9 +75,8 @@ def _solve(block: Block, priors: list[Placed], work: str | None, kept: dict) -> 
     task, peaks = task.only(proper), pick(peaks, proper)
     settled, draws, disagreement = settle(task, peaks)
     for at in np.flatnonzero(disagreement.any(1)).tolist():
-        worst = np.argmax((disagreement[at] - 1) * (1 + flat))  # a flat prior is the likelier cause
-        names = findings.names_at(block.design, order[[worst]])
-        reasons[int(proper[at])] = findings.unsettled(names, not flat[worst])
+        worst = np.flatnonzero(disagreement[at] - 1 >= (disagreement[at].max() - 1) / 4)
+        reasons[int(proper[at])] = findings.unsettled(findings.names_at(block.design, order[worst]))
     medians, covariance = _summarise(draws)
     verdict, good = np.full(len(proper), CERTAIN), disagreement.max(1) == 0
     estimate = Estimate(medians, covariance, peaks.top.log_likelihood, verdict)
