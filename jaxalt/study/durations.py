@@ -1,6 +1,8 @@
 """Times that carry a unit, such as "10 y", in the unit of the data."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
@@ -24,6 +26,18 @@ def hours_in_unit(study: Study) -> float | None:
         if unit == words.THOUSAND_HOURS
         else HOURS_IN.get(TIME_UNITS.get(unit.casefold(), ""))
     )
+
+
+@contextmanager
+def times_in(study: Study, unit: str | None) -> Iterator[None]:
+    """Within this, sentences give times in the unit that was asked for. Tables keep the data's."""
+    hours = hours_in_unit(study)
+    asked = (hours / HOURS_IN[unit], unit) if hours and unit in HOURS_IN else None
+    token = words.ASKED_UNIT.set(asked)
+    try:
+        yield
+    finally:
+        words.ASKED_UNIT.reset(token)
 
 
 def unit_asked(given: Any) -> str | None:

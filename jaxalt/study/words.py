@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -19,6 +20,8 @@ METHOD_TITLES = {
     "bootstrap": "bootstrap",
 }
 THOUSAND_HOURS = "thousand hours"
+# What takes a time to the unit that was asked for, and that unit. See `durations.times_in`.
+ASKED_UNIT: ContextVar[tuple[float, str] | None] = ContextVar("asked_unit", default=None)
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -60,6 +63,10 @@ def name_life(p: float) -> str:
     return f"B{100 * p:.10g} life"
 
 
+def define_life(p: float) -> str:
+    return f"The {name_life(p)} is the time by which {percent(p)} fail."
+
+
 def group_name(label: Any) -> str:
     parts = label if isinstance(label, tuple) else (label,)
     return ", ".join(str(p).removesuffix(".0") if isinstance(p, float) else str(p) for p in parts)
@@ -96,11 +103,14 @@ def stress_title(study: Study, stress: str) -> str:
 
 
 def life_text(study: Study, value: float) -> str:
-    return f"{number(value)} {time_unit(study) or ''}".rstrip()
+    factor, unit = ASKED_UNIT.get() or (1.0, time_unit(study) or "")
+    return f"{number(value * factor)} {unit}".rstrip()
 
 
 def time_text(study: Study, time: float) -> str:
     """A stated time with all its digits, as it stands after "at"."""
+    if asked := ASKED_UNIT.get():
+        return f"{number(time * asked[0], 6)} {asked[1]}"
     unit = time_unit(study)
     return f"{number(time, 10)} {unit}" if unit else f"time {number(time, 10)}"
 

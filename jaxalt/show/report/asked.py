@@ -14,7 +14,7 @@ from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import description_of
 from jaxalt.results.summary import Summary
 from jaxalt.show.plots.curves import Use
-from jaxalt.show.report.page import Chapter
+from jaxalt.show.report.page import Chapter, Page
 from jaxalt.study.study import Study
 from jaxalt.tables.conditions import Conditions
 from jaxalt.tables.profiles import ONLY_PROFILE, read_profiles
@@ -32,6 +32,7 @@ class Asked(NamedTuple):
     method: str = "fisher"  # of each group's lower bound
     states_confidence: bool = True  # or else a kind of model may take its own
     unit: str | None = None  # in which the times were asked for
+    rival: tuple[dict[str, Any], ...] = ()  # a second condition, to compare with that of `use`
 
     @property
     def fisher(self) -> BoundOptions:
@@ -55,35 +56,60 @@ class Asked(NamedTuple):
         return options
 
 
-def say_how_to_repeat(chapter: Chapter, study: Study, asked: Asked, **more: Any) -> None:
-    """Each option under the name that the library gives it."""
+def say_how_to_repeat(page: Page, study: Study, asked: Asked, **more: Any) -> Chapter:
+    """In a line at the top of the page, and in full in a last chapter."""
     specification, use = study.specification, asked.use
     options = {
-        "data": _file_name(study.table.source),
         "stresses": {effect.stress: effect.text for effect in specification.effects},
         "distribution": specification.family.name,
         "interactions": list(specification.interactions),
         "sigma": {effect.stress: effect.text for effect in specification.sigma_effects},
         "fixed": dict(specification.fixed),
-        "threshold": specification.threshold * specification.family.has_threshold,
+        "threshold": specification.threshold if specification.family.has_threshold else None,
         **specification.settings(),
-        "profiles": study.profiles and f"{_file_name(study.profiles.source)}, shown below",
-        "at": use and {name: np.asarray(value).item() for name, value in use.values.items()},
-        "mission": "shown below" * (use is not None and use.mission is not None),
-        "p": asked.p * (use is not None),
-        "t": asked.t,
-        "confidence": asked.confidence,
+        "profiles": study.profiles and _file_name(study.profiles.source),
+        "use": use and {name: np.asarray(value).item() for name, value in use.values.items()},
+        "mission": None if use is None or use.mission is None else _source_of(use.mission),
+        "percent": [] if use is None else [100 * p for p in asked.p],
+        "at time": asked.t,
+        "confidence": asked.confidence or None,
+        **more,
     }
-    rows = [(name, str(value)) for name, value in options.items() if value or type(value) is float]
-    rows += [(name, str(value)) for name, value in more.items()]
+    rows = [
+        (name.replace("_", " "), _as_text(value))
+        for name, value in options.items()
+        if value or type(value) in (int, float)
+    ]
+    data, listed = _file_name(study.table.source), "; ".join(": ".join(row) for row in rows)
+    page.origin = f"Made by jaxalt {__version__} from {data}, with {listed}."
     libraries = ", ".join(f"{name} {version(name)}" for name in ("jax", "numpy", "pandas"))
-    rows.append(("version", f"jaxalt {__version__}, with {libraries}"))
+    rows = [("data", data), *rows, ("version", f"jaxalt {__version__}, with {libraries}")]
+    chapter = page.chapter("repeat", "How to repeat this analysis")
     chapter.table("Options.", pd.DataFrame(rows, None, ["option", "value"]), style="options")
     if study.profiles is not None:
         chapter.table("The profiles of the test.", _segments(study.profiles), most=100)
     if use is not None and use.mission is not None:
         mission = read_profiles(use.mission, list(study.columns.values()))
         chapter.table("The mission.", _segments(mission), most=100)
+    return chapter
+
+
+def _as_text(value: Any, inner: bool = False) -> str:
+    if isinstance(value, dict):
+        text = ", ".join(f"{name} = {_as_text(each, True)}" for name, each in value.items())
+    elif isinstance(value, list | tuple):
+        text = ", ".join(_as_text(each, True) for each in value)
+    elif isinstance(value, bool):
+        return "yes" if value else "no"
+    elif isinstance(value, float):
+        return f"{value:.10g}"
+    else:
+        return str(value) if np.isscalar(value) else "the author's own"
+    return f"({text})" if inner else text
+
+
+def _source_of(table: Any) -> str:
+    return _file_name(getattr(table, "attrs", {}).get("source"))
 
 
 def _file_name(source: str | None) -> str:

@@ -1,6 +1,5 @@
 """The report on a demonstration, or on many: the bounds, and the assumptions that they rest on."""
 
-import os
 from functools import partial
 
 import numpy as np
@@ -21,6 +20,7 @@ from jaxalt.show.report.asked import Asked, say_how_to_repeat
 from jaxalt.show.report.page import MOST_STRESSES, Chapter, Page
 from jaxalt.study import words
 from jaxalt.study.assumptions import assumptions_of
+from jaxalt.study.durations import times_in
 from jaxalt.study.study import Study
 
 _MOST_ROWS = 1000
@@ -32,12 +32,12 @@ def fill(shown: Fit | Fits, page: Page, asked: Asked) -> None:
     at, mission = (None, None) if use is None else (use.at, use.mission)
     options: BoundOptions = {"confidence": asked.confidence} if asked.states_confidence else {}
     question = (at, asked.p, asked.t, mission, options)
-    if isinstance(shown, Fits):
-        summary = list_groups(shown, *question).summary
-    else:
-        summary = description_of(shown).summarise(*question)
-    source = f"{os.path.basename(study.table.source)}. " if study.table.source else ""
-    page.subtitle = f"{source}{summary.data.title}."
+    with times_in(study, asked.unit):
+        if isinstance(shown, Fits):
+            summary = list_groups(shown, *question).summary
+        else:
+            summary = description_of(shown).summarise(*question)
+    page.subtitle = f"{summary.data.title}."
     page.warn(summary.warnings)
     first, *rest = summary.opening or ["No conditions of use were given.", what_to_give(study)]
     page.answer.say(first, "lead")
@@ -59,13 +59,8 @@ def fill(shown: Fit | Fits, page: Page, asked: Asked) -> None:
         chapter.table("The units on test.", summary.data.table, most=_MOST_ROWS)
     chapter.say("The data were read as follows.")
     chapter.listing(summary.data.sentences)
-    chapter = page.chapter("repeat", "How to repeat this analysis")
-    more = {"function": "jaxalt.demonstrate"} | (
-        {} if single else {"by": group_title(solved.groups)}
-    )
-    say_how_to_repeat(
-        chapter, study, asked._replace(confidence=options.get("confidence", 0)), **more
-    )
+    more = {"analysis": "demonstration", "by": None if single else group_title(solved.groups)}
+    say_how_to_repeat(page, study, asked._replace(confidence=options.get("confidence", 0)), **more)
 
 
 def _plots(chapter: Chapter, questions: Questions) -> None:

@@ -24,6 +24,7 @@ from jaxalt.show.plots.stress import acceleration
 from jaxalt.show.report.asked import Asked
 from jaxalt.show.report.page import MOST_STRESSES, Chapter, Page
 from jaxalt.study import words
+from jaxalt.study.durations import times_in
 from jaxalt.study.words import METHOD_TITLES, name_life
 from jaxalt.tables.profiles import read_profiles
 
@@ -59,9 +60,11 @@ def fill(
             return {}
         use = curves.mildest(fit)
         use = use._replace(where=f"at the mildest tested condition, {use.where[3:]}")
-    p, t, beyond = _within_reach(fit, use, asked)
+    with times_in(study, asked.unit):
+        p, t, beyond = _within_reach(fit, use, asked)
     found = _bounds(page, chapter, fit, use, asked, p, t)
     _answer(answer, fit, use, found, asked.unit)
+    page.calibrated = "bootstrap" in found.lower
     for sentence in beyond:
         answer.say(sentence)
     if asked.use is None:
@@ -146,8 +149,7 @@ def _answer(chapter: Chapter, fit: Fit, use: Use, found: Bounds, unit: str | Non
     ]
     for sentence in opening.state_answers(study, use.where, records, found.details, unit):
         chapter.say(sentence, "lead")
-    terms = opening.state_terms(study, found.p, [use.values], use.mission)
-    chapter.say(" ".join([opening.state_kind(found.details), *terms]))
+    chapter.say(" ".join([opening.state_kind(found.details), *map(words.define_life, found.p[:1])]))
 
 
 def _table(chapter: Chapter, fit: Fit, use: Use, asked: Asked, found: Bounds) -> None:

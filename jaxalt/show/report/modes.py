@@ -38,4 +38,4 @@ def describe_model(product: Modes, page: Page, asked: Asked) -> None:
         draw = partial(probability, product[name], **asked.fisher)
         chapter.figure(f"probability plot of {name!r}", draw, caption, 3.6)
     if rest := product.modes[_MOST_MODES_DRAWN:]:
-        chapter.say(f"This page has no plots for {words.listed(rest)}: use jaxalt.plot.", "missing")
+        chapter.say(f"This page has no plots for {words.listed(rest)}.", "missing")

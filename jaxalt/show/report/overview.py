@@ -22,6 +22,7 @@ from jaxalt.show.plots.unusual import FALSE_ALARM, LEAST_GROUPS, unusual
 from jaxalt.show.report.asked import Asked, say_how_to_repeat
 from jaxalt.show.report.page import Chapter, Page
 from jaxalt.study import words
+from jaxalt.study.durations import times_in
 from jaxalt.study.modes.tables import ModeStudy, say_left_out
 from jaxalt.study.words import group_name, name_life
 
@@ -51,7 +52,7 @@ def fill(fits: Fits, page: Page, asked: Asked) -> None:
         f"{words.counted(len(fits), 'group')}, {study.table.count.sum():,.0f} units"
     )
     page.warn(without(found.warnings, *(ADVISE_BOOTSTRAP if asked.method == "bootstrap" else ())))
-    quantities = _quantities(found, asked)
+    quantities = _quantities(found, page)
     life = quantities[0] if found.predictions else None
     odd = _unusual_table(fits, quantities)
     bounds = name_bounds(Request(asked.confidence))
@@ -61,7 +62,9 @@ def fill(fits: Fits, page: Page, asked: Asked) -> None:
         signed = overview(fits, at, asked.p, asked.t, mission, asked.lower(asked.method))
         page.warn(signed.warnings)
 
-    _answer(page.answer, fits, life, odd, asked, signed)
+    page.calibrated = signed is not None and asked.method == "bootstrap"
+    with times_in(study, asked.unit):
+        _answer(page.answer, fits, life, odd, asked, signed)
     for sentence in say_left_out(study) if isinstance(study, ModeStudy) else ():
         page.answer.say(sentence)
     if lacking:
@@ -77,16 +80,13 @@ def fill(fits: Fits, page: Page, asked: Asked) -> None:
             height_for(int(np.isfinite(each.found[:, 0]).sum())),
         )
     if len(quantities) > _MOST_PLOTS:
-        chapter.say("jaxalt.plot.groups draws the other parameters.", "missing")
+        chapter.say("The other parameters have no plot on this page.", "missing")
     _tables(chapter, found, quantities, bounds, signed)
-    chapter = page.chapter("repeat", "How to repeat this analysis")
-    chapter.listing(study.table.notes)
     more: dict[str, Any] = {"by": group_title(solved_of(fits).groups)}
     if signed is not None:
-        more |= {
-            n: signed.details[n] for n in ("method", "resamples", "seed") if n in signed.details
-        }
-    say_how_to_repeat(chapter, study, asked, **more)
+        more["bounds"] = signed.details["method"]
+        more |= {n: signed.details[n] for n in ("resamples", "seed") if n in signed.details}
+    say_how_to_repeat(page, study, asked, **more).listing(study.table.notes)
 
 
 def _draw(ax: Axes, fits: Fits, quantity: Compared, bounds: str) -> None:
@@ -101,7 +101,7 @@ def _draw(ax: Axes, fits: Fits, quantity: Compared, bounds: str) -> None:
     )
 
 
-def _quantities(found: Overview, asked: Asked) -> list[Compared]:
+def _quantities(found: Overview, page: Page) -> list[Compared]:
     """The life, and the parameters. An intercept is a life at no stress, which tells nothing."""
     study = study_of(found.fits)
     reported, fixed = study.design.reported, set(study.design.fixed)
@@ -115,7 +115,7 @@ def _quantities(found: Overview, asked: Asked) -> list[Compared]:
     return quantities + [
         Compared(text, text, found.parameters()[:, place], bool(reported.logged[place]))
         for place, name in enumerate(reported.names)
-        if name not in left_out and (text := words.parameter_text(study, name))
+        if name not in left_out and (text := page.words(words.parameter_text(study, name)))
     ]
 
 
@@ -161,13 +161,11 @@ def _answer(
         if signed is not None:
             lower = signed.predictions[0].answers[:, 2]
             chapter.say(" ".join(opening.state_least_bound(study, lower, groups, signed.details)))
-        chapter.say(
-            " ".join(opening.state_terms(study, asked.p, [asked.use.values], asked.use.mission))
-        )
+        chapter.say(words.define_life(asked.p[0]))
         if asked.method != "bootstrap":
             chapter.say(
                 "The bounds on this page are for comparing groups. For a bound to sign, "
-                "method='bootstrap' (--bounds bootstrap) calibrates each group's by simulation."
+                "--bounds bootstrap calibrates each group's by simulation."
             )
 
 
@@ -198,7 +196,7 @@ def _failed(chapter: Chapter, found: Overview) -> None:
         "status",
         "why, and what to try",
     ]
-    note = _rest(len(reasons), "Fits.reasons or --output")
+    note = _rest(len(reasons), "the table from --output")
     chapter.table(
         "Groups without an estimate.", pd.DataFrame(rows, None, columns), note, most=_MOST_ROWS
     )
@@ -235,7 +233,7 @@ def _tables(
         return
     if quantities:
         fitted = fitted[np.argsort(quantities[0].found[fitted, 0], kind="stable")]
-    note = "The middle is left out: Fits.table or --output has every group." * (count > _MOST_ROWS)
+    note = "The middle is left out: the table from --output has every group." * (count > _MOST_ROWS)
     first = pd.DataFrame(
         [(group_name(label),) for label in solved_of(fits).groups[fitted]],
         None,

@@ -16,6 +16,7 @@ from jaxalt.inference.checks.review import Checked
 from jaxalt.results.summary import Summary
 from jaxalt.show.drawing import canvas
 from jaxalt.show.drawing.svg import as_svg
+from jaxalt.show.report.plain_words import PlainWords, without_bootstrap_advice
 from jaxalt.tables.output import plain
 from jaxalt.text import Section, cells
 
@@ -105,7 +106,11 @@ class Chapter:
 @dataclass
 class Page:
     title: str
+    words: PlainWords
     subtitle: str = ""
+    origin: str = ""  # the file, the options and the release
+    calibrated: bool = False  # whether the answer's bound is the bootstrap's
+    findings: list[Finding] = field(default_factory=list)
     answer: Chapter = field(default_factory=lambda: Chapter("answer"))
     warnings: list[str] = field(default_factory=list)
     chapters: list[Chapter] = field(default_factory=list)
@@ -115,7 +120,8 @@ class Page:
         return self.chapters[-1]
 
     def warn(self, findings: Iterable[Finding]) -> None:
-        self.warnings += messages(findings)
+        self.findings += (found := list(findings))
+        self.warnings += messages(found)
 
     @contextmanager
     def keeping_warnings(self) -> Iterator[None]:
@@ -138,9 +144,27 @@ class Page:
             finalize=_harmless,
             trim_blocks=True,
         )
+        said = {part.text for part in self.answer.parts}
         return environment.get_template("report.html").render(
-            page=self, warnings=list(dict.fromkeys(self.warnings)), version=__version__
+            page=self,
+            answer=list(map(self._in_plain_words, self.answer.parts)),
+            warnings=[
+                self._plain(text) for text in dict.fromkeys(self.warnings) if text not in said
+            ],
+            chapters=[
+                (each, list(map(self._in_plain_words, each.parts))) for each in self.chapters
+            ],
+            version=__version__,
         )
+
+    def _plain(self, text: str) -> str:
+        return self.words(without_bootstrap_advice(text) if self.calibrated else text)
+
+    def _in_plain_words(self, part: Passage) -> Passage:
+        if part.style == "options":  # the user's own
+            return part
+        rows = [list(map(self._plain, row)) for row in part.rows]
+        return part._replace(text=self._plain(part.text), note=self._plain(part.note), rows=rows)
 
 
 def _harmless(value: object) -> object:

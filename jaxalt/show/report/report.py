@@ -18,7 +18,9 @@ from jaxalt.results.predictions import study_of
 from jaxalt.show.plots import curves
 from jaxalt.show.report import degradation, demonstration, extrapolation, modes, overview, steps
 from jaxalt.show.report.asked import Asked
+from jaxalt.show.report.headline import add_grounds
 from jaxalt.show.report.page import Page
+from jaxalt.show.report.plain_words import PlainWords, users_text
 from jaxalt.study.durations import read_times, unit_asked
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
@@ -62,7 +64,9 @@ def report(
     if path is not None:
         check_writable(path, inputs=inputs)
 
-    page = Page("Accelerated life test report" if title is None else str(title))
+    named = () if mission is None else mission.select_dtypes(exclude="number").to_numpy().ravel()
+    title = "Accelerated life test report" if title is None else str(title)
+    page = Page(title, PlainWords([*users_text(study), *named]))
     with _ONE_AT_A_TIME, page.keeping_warnings():
         use = None
         if at is not None or mission is not None or not study.columns:
@@ -81,6 +85,7 @@ def report(
         if p is None and isinstance(fit_or_fits, Fits):
             asked = asked._replace(p=[LEADING_FRACTION])
         _fill(fit_or_fits, page, asked)
+        add_grounds(page, fit_or_fits, asked)
     html = page.html()
     if path is not None:
         write_whole(path, html, inputs=inputs)

@@ -1,6 +1,5 @@
 """The report on one fit: the test, and the three steps that lead to the answer."""
 
-import os
 from collections.abc import Callable
 from functools import partial
 
@@ -33,15 +32,9 @@ def fill(
 ) -> None:
     """The two functions give the chapters on the model, and the figures of the extrapolation."""
     study, described = study_of(fit), description_of(fit)
-    source = f"{os.path.basename(study.table.source)}. " if study.table.source else ""
-    page.subtitle = f"{source}{described.data_section().title}."
+    page.subtitle = f"{described.data_section().title}."
     found = described.fit_check.added_to(described.findings())
     page.warn(without(found, *ADVISE_BOOTSTRAP))
-    if few := [each.values["counted"] for each in found if each.code in ADVISE_BOOTSTRAP]:
-        page.warnings.append(
-            f"With only {words.listed(few)}, the Fisher bounds in the plots and on the parameters "
-            "hold less often than they claim. Rely on the bootstrap bounds."
-        )
     _test(page.chapter("test", "The test"), fit)
     in_steps = study.specification.kind is None
     rivals = precompilations(fit) if in_steps else []
@@ -50,11 +43,14 @@ def fill(
     remarks, page.answer.parts = page.answer.parts, []
     chapter = page.chapter("extrapolation", f"{'3. ' if in_steps else ''}The extrapolation")
     simulated = extrapolation.fill(page, chapter, fit, asked, illustrate)
-    for finding in described.fit_check.findings:
-        page.answer.say(finding.message, "failed")
     page.answer.parts += remarks
-    chapter = page.chapter("repeat", "How to repeat this analysis")
-    say_how_to_repeat(chapter, study, asked, **simulated)
+    if few := [each.values["counted"] for each in found if each.code in ADVISE_BOOTSTRAP]:
+        page.warnings.append(
+            f"With only {words.listed(few)}, the Fisher bounds in the plots and on the parameters "
+            "hold less often than they claim."
+            + (" The answer's own bound allows for that." if page.calibrated else "")
+        )
+    say_how_to_repeat(page, study, asked, **simulated)
 
 
 def describe_model(fit: Fit, page: Page, asked: Asked) -> None:
@@ -107,7 +103,7 @@ def _test(chapter: Chapter, fit: Fit) -> None:
 
 def _first_few(chapter: Chapter, stresses: list[str]) -> list[str]:
     if rest := stresses[MOST_STRESSES:]:
-        chapter.say(f"This page has no plots for {words.listed(rest)}: use jaxalt.plot.", "missing")
+        chapter.say(f"This page has no plots for {words.listed(rest)}.", "missing")
     return stresses[:MOST_STRESSES]
 
 
