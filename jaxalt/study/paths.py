@@ -11,6 +11,7 @@ from jaxalt.models.records import Paths, Stress
 from jaxalt.models.relationships import RANDOM_FATIGUE, WEAKEST_LINK
 from jaxalt.study.design import Design, StressValues
 from jaxalt.tables.columns.stresses import own_domain
+from jaxalt.tables.histograms import Histogram
 from jaxalt.tables.records import ProfileTable, StressColumn
 
 # A piece of a ramp spans at most these shares of its stress's range and of its distance from the
@@ -30,6 +31,7 @@ class Pieces(NamedTuple):
     period: np.ndarray  # (profiles,)
     end: np.ndarray
     nodes: int
+    averaged: np.ndarray | None = None  # (profiles,), as in `Paths`
 
 
 def cut_profiles(profiles: ProfileTable) -> Pieces:
@@ -63,6 +65,7 @@ def cut_profiles(profiles: ProfileTable) -> Pieces:
         np.where(profiles.repeats, end, 0.0),
         np.where(profiles.repeats, np.inf, end),
         nodes.size,
+        profiles.repeats if isinstance(profiles, Histogram) else None,
     )
 
 
@@ -143,6 +146,7 @@ def stress_in_time(
         pieces.period[profile],
         pieces.end[profile],
         values=None if stress.values is None else np.swapaxes(stress.values, -1, -2),
+        averaged=None if pieces.averaged is None else pieces.averaged[profile],
     )
     if not design.sigma_terms:
         return Stress(None, paths=paths, path=path)

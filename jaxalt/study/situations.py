@@ -13,6 +13,7 @@ from jaxalt.models.random_effect import LOT
 from jaxalt.models.records import pick
 from jaxalt.study import words
 from jaxalt.study.design import Design, centred
+from jaxalt.study.durations import HOURS_IN
 from jaxalt.study.lots import NEW_LABEL, split_off_lots
 from jaxalt.study.own_relationships import first_without_value
 from jaxalt.study.paths import Pieces, cut_profiles, stress_in_time
@@ -21,10 +22,12 @@ from jaxalt.study.study import Data, Study, check_time_unit
 from jaxalt.tables.columns.labels import label_text
 from jaxalt.tables.conditions import Conditions, read_conditions
 from jaxalt.tables.files.reader import as_frame
-from jaxalt.tables.notation.headers import find_column, matching_columns
+from jaxalt.tables.histograms import Histogram
+from jaxalt.tables.notation.headers import TIME_UNITS, find_column, matching_columns
 from jaxalt.tables.profiles import read_profiles
 
 _FAR = 3.0  # widths of the tested range, on the scale that straightens the relationship
+_SHORT_CYCLE = 0.1  # of the longest time on test
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,20 @@ class Situations:
         if self.mission is None:
             return labels
         return {"profile": np.array(self.mission_names, dtype=object)[self.mission]} | labels
+
+    def averaged(self) -> "Situations":
+        """With each mission that repeats at its mean rate of ageing, so that life is smooth."""
+        if self.pieces is None or self.pieces.averaged is not None or not self.pieces.period.any():
+            return self
+        table, period = self.study.table, self.pieces.period
+        found = replace(self, pieces=self.pieces._replace(averaged=period > 0))
+        if period.max() <= _SHORT_CYCLE * table.lower.max():
+            return found
+        sentence = (
+            f"The ratio averages the stress over the mission's cycle of {period.max():g}, so it is "
+            "not that of lives as short as a few cycles."
+        )
+        return replace(found, warnings=(*self.warnings, Finding("long_cycle", sentence)))
 
     def known_to(self, design: Design) -> np.ndarray:
         """Which situations have only levels that this design's data had."""
@@ -193,6 +210,8 @@ def _read_stresses(study: Study, at: Conditions, mission: Data | None) -> Situat
         return Situations(study, count, values, (*of_conditions(warnings), *far_out(study, values)))
     profiles = read_profiles(mission, columns)
     check_time_unit(study.table, profiles)
+    if isinstance(profiles, Histogram):
+        _check_counting(study, profiles)
     for name in at if isinstance(at, Mapping) else ():
         if name in profiles.first:
             raise DataError(f"Both the mission and the conditions give {name!r}. Keep one.")
@@ -217,6 +236,21 @@ def _read_stresses(study: Study, at: Conditions, mission: Data | None) -> Situat
         profile,
         profiles.names,
     )
+
+
+def _check_counting(study: Study, histogram: Histogram) -> None:
+    """Any clock gives the same shares, but a share of the cycles is not that of the hours."""
+
+    def measure(unit: str | None) -> str | None:
+        last = (unit or " ").casefold().rpartition(" ")[2].removeprefix("kilo")
+        return "time" if TIME_UNITS.get(last) in HOURS_IN else TIME_UNITS.get(last)
+
+    ours, theirs = measure(study.table.time_unit), measure(histogram.counted_in)
+    if ours and theirs and ours != theirs:
+        raise DataError(
+            f"The mission's column {histogram.amount!r} counts {histogram.counted_in}, but the "
+            f"data's lives are in {study.table.time_unit}. Give each condition's amount in those."
+        )
 
 
 def of_conditions(warnings: Iterable[str]) -> list[Finding]:

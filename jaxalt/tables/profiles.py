@@ -1,6 +1,7 @@
 """Tables of stress in time: steps, ramps and repeating cycles."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from jaxalt.tables.columns.stresses import check_domain, outside_domain, read_st
 from jaxalt.tables.columns.table import Table
 from jaxalt.tables.columns.times import common_unit
 from jaxalt.tables.files.reader import Source, as_frame
+from jaxalt.tables.histograms import Histogram, find_amounts, read_bins
 from jaxalt.tables.notation.headers import TIME_UNITS, matching_columns, parse_header, same_unit
 from jaxalt.tables.notation.origin import shown
 from jaxalt.tables.records import ProfileTable, StressColumn
@@ -30,6 +32,7 @@ def read_profiles(
 
     A row is a step, or a linear ramp where `<stress>_end` is filled in. `repeat` makes a cycle.
     A ramp of a `power` stress may start or end at 0, and with `may_rest` a step may stay there.
+    That is for a mission, which may also be a histogram: an amount in place of `start` and `end`.
     """
     if isinstance(table, Mapping):
         try:
@@ -39,14 +42,21 @@ def read_profiles(
                 f"The profiles need a list of equal length for each column: {fault}."
             ) from None
     rows = Table(as_frame(table))
-    starts, ends = _time_column(rows, "start"), _time_column(rows, "end")
     named, repeat = _optional(rows, "profile"), _optional(rows, "repeat")
     only = np.zeros(len(rows), dtype=np.intp), (ONLY_PROFILE,)
     codes, names = only if named is None else code_labels(rows, named)
-    start, end, unit = _read_times(rows, starts, ends)
-    order = np.lexsort((end, start, codes))
-    end = _check_sequence(rows, (starts, ends), start, end, codes, order)
-    repeats = _read_repeats(rows, repeat, codes, len(names))
+    make: Callable[..., ProfileTable] = ProfileTable
+    amounts = find_amounts(rows, [_optional(rows, stress.name) for stress in stresses])
+    if may_rest and amounts is not None:
+        starts, start, end, order, counted_in = read_bins(rows, amounts, codes)
+        ends, repeat, repeats, unit = starts, None, np.ones(len(names), bool), None
+        make = partial(Histogram, amount=str(rows.labels[amounts]), counted_in=counted_in)
+    else:
+        starts, ends = _time_column(rows, "start"), _time_column(rows, "end")
+        start, end, unit = _read_times(rows, starts, ends)
+        order = np.lexsort((end, start, codes))
+        end = _check_sequence(rows, (starts, ends), start, end, codes, order)
+        repeats = _read_repeats(rows, repeat, codes, len(names))
     rows.reject(
         np.isinf(end) & repeats[codes], ends, "a cycle that repeats needs an end. Give its length."
     )
@@ -82,13 +92,13 @@ def read_profiles(
         error = unknown_name("column", stresses[0].name, others)
         raise DataError(f"The profiles hold none of the model's stresses. {error}")
     rows.reject(
-        np.bincount(codes, ~resting)[codes] == 0,
+        np.bincount(codes, ~resting & (end > start))[codes] == 0,
         starts,
         "the whole mission rests at 0, so no unit ever ages. Add the time under stress.",
     )
     rows.reject(resting & np.isinf(end), ends, "a rest at 0 needs an end. Give its last time.")
     _warn_of_unused(rows, used)
-    return ProfileTable(
+    return make(
         names=names,
         columns=tuple(columns),
         profile=codes[order],

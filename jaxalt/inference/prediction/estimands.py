@@ -197,7 +197,8 @@ def about_acceleration(
             "Modes accelerate differently, so the refits of a whole product have no one "
             "acceleration factor. Divide their quantiles at the two conditions."
         )
-    pair = [read_situations(study, conditions, mission) for conditions in (test, use)]
+    # In a cycle, time is a staircase in age, whose local slope says nothing of the error.
+    pair = [read_situations(study, conditions, mission).averaged() for conditions in (test, use)]
     count = max(each.count for each in pair)
     if min(each.count for each in pair) not in (1, count):
         raise DataError(

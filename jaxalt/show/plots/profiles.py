@@ -9,7 +9,8 @@ from jaxalt.results.predictions import study_of
 from jaxalt.show.drawing import canvas, scales
 from jaxalt.show.plots import curves
 from jaxalt.study import words
-from jaxalt.study.study import Data, check_time_unit
+from jaxalt.study.study import Data, Study, check_time_unit
+from jaxalt.tables.histograms import Histogram
 from jaxalt.tables.profiles import ONLY_PROFILE, read_profiles
 from jaxalt.tables.records import LifeTable, ProfileTable
 
@@ -35,6 +36,8 @@ def profiles(
     stress = table.columns[0].name if stress is None else stress
     if stress not in table.first:
         raise unknown_name("changing stress", stress, table.first)
+    if isinstance(table, Histogram):
+        return _histogram(ax, study, table, stress)
     data = study.table if mission is None else None
     shown = np.arange(len(table.names))
     if data is not None and data.profile is not None:
@@ -67,6 +70,23 @@ def profiles(
     return canvas.finish(
         ax, title, words.time_title(study), words.stress_title(study, stress), entries
     )
+
+
+def _histogram(ax: Axes | None, study: Study, table: Histogram, stress: str) -> Axes:
+    if len(table.names) > 1:
+        raise DataError(f"A histogram is drawn for one mission, not for {len(table.names):,}.")
+    values, place = np.unique(table.first[stress], return_inverse=True)
+    shares = 100 * np.bincount(place, table.end - table.start) / table.end.max()
+    ax = canvas.begin(ax, (canvas.SIZE[0], 3.2))
+    ax.set(xlim=scales.linear_limits(values, 0.1), ylim=(0, 1.08 * shares.max()))
+    if levels := study.columns[stress].levels:
+        ax.set_xticks(values, [canvas.literal(levels[code], 24) for code in values])
+    else:
+        scales.round_ticks(ax.xaxis)
+    width = np.clip(150 / len(values), 1, 14)
+    canvas.bars(ax, values, 0 * shares, shares, color=canvas.BLUE, linewidth=width)
+    side = f"Percent of the {table.counted_in or 'time'}"
+    return canvas.finish(ax, "Stress in the mission", words.stress_title(study, stress), side)
 
 
 def _duration(table: ProfileTable, data: LifeTable | None) -> tuple[float, bool]:

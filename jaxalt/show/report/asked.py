@@ -17,6 +17,7 @@ from jaxalt.show.plots.curves import Use
 from jaxalt.show.report.page import Chapter, Page
 from jaxalt.study.study import Study
 from jaxalt.tables.conditions import Conditions
+from jaxalt.tables.histograms import Histogram
 from jaxalt.tables.profiles import ONLY_PROFILE, read_profiles
 from jaxalt.tables.records import ProfileTable
 
@@ -121,12 +122,15 @@ def _segments(table: ProfileTable) -> pd.DataFrame:
     columns: dict[str, Any] = {}
     if table.names != (ONLY_PROFILE,):
         columns["profile"] = np.array(table.names, object)[table.profile]
-    columns |= {"start": table.start, "end": table.end}
+    if isinstance(table, Histogram):
+        columns[table.amount] = table.end - table.start
+    else:
+        columns |= {"start": table.start, "end": table.end}
     for column in table.columns:
         first, last = table.first[column.name], table.last[column.name]
         columns[column.name] = np.array(column.levels, object)[first] if column.levels else first
         if (first != last).any():
             columns[f"{column.name}_end"] = last
-    if table.repeats.any():
+    if table.repeats.any() and not isinstance(table, Histogram):
         columns["repeat"] = np.where(table.repeats[table.profile], "yes", "no")
     return pd.DataFrame(columns)
