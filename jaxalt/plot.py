@@ -2,6 +2,7 @@
 
 from jaxalt.show.plots.degradation import degradation, rates
 from jaxalt.show.plots.distributions import distributions
+from jaxalt.show.plots.forecast import forecast
 from jaxalt.show.plots.groups import groups
 from jaxalt.show.plots.lots import lots
 from jaxalt.show.plots.precision import precision
@@ -14,6 +15,7 @@ __all__ = [
     "acceleration",
     "degradation",
     "distributions",
+    "forecast",
     "groups",
     "life_stress",
     "lots",

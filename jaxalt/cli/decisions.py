@@ -1,13 +1,15 @@
-"""What `fit` and `predict` add when asked: the stress for a life, and a forecast."""
+"""What a command adds when asked: the stress for a life, a forecast, or two groups' ratio."""
 
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from jaxalt.cli.results import Result, Wanted
 from jaxalt.errors import DataError
-from jaxalt.findings import Finding
+
+if TYPE_CHECKING:
+    from jaxalt.analyses.decisions import Decision
 
 Life = Annotated[list[str] | None, Option(help="The stress that gives this life.", metavar="TIME")]
 Find = Annotated[
@@ -25,48 +27,84 @@ Fleet = Annotated[
 ]
 
 
-def answer(
+def asking(
     asked: Wanted,
-    fit: Any,
-    checked: bool,
     life: list[str] | None,
     find: str | None,
-    forecast: list[str] | None,
-    fleet: str | None,
-) -> Result:
-    from jaxalt.results.predictions import study_of
-    from jaxalt.results.summary import prediction_record
-    from jaxalt.study import words
-    from jaxalt.text import Section
+    forecast: list[str] | None = None,
+    fleet: str | None = None,
+) -> Wanted:
+    """Checked before any long work."""
+    from jaxalt.analyses.decisions import Decisions
+    from jaxalt.tables.files.reader import read
 
     if (find and not life) or (fleet and not forecast):
         raise DataError("--find goes with --life, and --fleet with --forecast. Give that too.")
-    study, use, p = study_of(fit), asked.use, (asked.percent or [0.5])[0]
+    p, units = (asked.percent or [0.5])[0], None if fleet is None else read(fleet)
+    return replace(asked, decisions=Decisions(life or (), find, p, forecast or (), units))
+
+
+def answer(asked: Wanted, fitted: Any, checked: bool, amend: Any = None) -> Result:
+    """With `amend`, a kind of model adds its own figures, and its own stress for a life."""
+    from jaxalt.analyses.decisions import ratio_of_groups, split_pair
+    from jaxalt.results.fits import Fits
+    from jaxalt.results.predictions import study_of
+
+    study, questions, page = study_of(fitted), asked.decisions, asked.for_page()
+    use, pair = split_pair(fitted, asked.use)
     bounds = {name: value for name, value in asked.bounds.items() if value is not None}
-    if (life or fleet) and asked.mission is None and len(use or ()) < len(study.columns):
+    asked = replace(asked, use=use, page=page)  # type: ignore[arg-type]
+    if questions.settle_use(study, use, asked.mission):
         asked = replace(asked, use=None, percent=None)
 
-    def amend(summary: Any) -> Any:
-        tables = {}
-        if life:
-            table = fit.stress_for_life(life, use, p=p, stress=find, **bounds)
-            title = f"The {table.attrs['stress']} at which {words.percent(p)} fail by each life"
-            tables["stress_for_life"] = title, table
-        if forecast:
-            where = {"at": use, "mission": asked.mission} if fleet else {}
-            table = fit.forecast(forecast, fleet, **where, **bounds)
-            title = f"Failures among {table.attrs['units']:,} units within a further time"
-            tables["forecast"] = title, table
-        for quantity, (title, table) in tables.items():
-            title += f", with {words.percent(table.attrs['confidence'])} bounds"
-            summary.lives.insert(
-                0, Section(title, (), table.reset_index(), [words.unit_sentence(study)])
-            )
-            summary.warnings.extend(Finding(quantity, each) for each in table.attrs["warnings"])
-            rows = zip(table.index, table.to_numpy(), strict=True)
-            summary.record["predictions"] += [
-                prediction_record(quantity, t, use or {}, row) for t, row in rows
-            ]
-        return summary
+    def decide() -> list["Decision"]:
+        own = questions._replace(life=()) if amend else questions
+        found = own.answer(fitted, use, asked.mission, bounds)
+        if pair:
+            p = (page["p"] or [0.01])[0]
+            found.append(ratio_of_groups(fitted, pair, p, use, asked.mission, bounds))
+        return found
 
-    return asked.of_fit(fit, checked, amend)
+    if isinstance(fitted, Fits):
+        return asked.of_fits(fitted, lambda all: _to_groups(amend(all) if amend else all, decide()))
+    return asked.of_fit(
+        fitted, checked, lambda own: _to_summary(study, amend(own) if amend else own, decide())
+    )
+
+
+def _to_summary(study: Any, summary: Any, found: list["Decision"]) -> Any:
+    from jaxalt.results.summary import prediction_record
+
+    for each in found:
+        summary.opening.append(each.sentence)
+        summary.lives.insert(0, each.section(study))
+        summary.warnings.extend(each.findings)
+        more = {"method": each.bounds["method"]}
+        more |= {} if each.p is None else {"p": each.p, "stress": each.table.attrs["stress"]}
+        summary.record["predictions"] += [
+            prediction_record(each.quantity, t, each.at, row) | more
+            for t, row in zip(each.table.index, each.table.to_numpy(), strict=True)
+        ]
+    return summary
+
+
+def _to_groups(overview: Any, found: list["Decision"]) -> Any:
+    from jaxalt.results.overview import Column
+    from jaxalt.results.predictions import study_of
+
+    for each in found:
+        overview.opening.append(each.sentence)
+        overview.sections.insert(0, each.section(study_of(overview.fits)))
+        overview.warnings.extend(each.findings)
+        if each.quantity == "life_ratio":
+            overview = overview._replace(ratio={"p": each.p, **each.table.iloc[0].to_dict()})
+            continue
+        answers = each.table.to_numpy().reshape(len(overview.fits), -1, 4)
+        name = "failures_within"
+        if each.p is not None:
+            name = f"{each.table.attrs['stress']}_for_B{100 * each.p:.10g}_of"
+        for place, t in enumerate(each.table.index.get_level_values(-1)[: answers.shape[1]]):
+            column = Column(f"{name}_{t:.10g}", each.quantity, t, answers[:, place], each.at)
+            overview.predictions.append(column)
+            overview = overview._replace(table=overview.table.assign(**column.table))
+    return overview

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from jaxalt.cli import decisions
 from jaxalt.cli import options as o
 from jaxalt.cli.results import Result, Wanted, wanted
 from jaxalt.cli.terminal import working
@@ -13,15 +14,6 @@ from jaxalt.errors import DataError
 if TYPE_CHECKING:
     from jaxalt.results.fit import Fit
     from jaxalt.results.fits import Fits
-
-Life = Annotated[
-    list[float] | None,
-    Option(help="For degradation: the stress that gives this life.", metavar="TIME"),
-]
-Find = Annotated[
-    str | None,
-    Option(help="The stress for --life. [default: the one that --use lacks]", metavar="COLUMN"),
-]
 
 
 def degradation(
@@ -85,11 +77,13 @@ def degradation(
     mission: o.Mission = None,
     percent: o.Percent = None,
     at_time: Annotated[
-        list[float] | None,
+        list[str] | None,
         Option(help="The reliability and the median property at this age.", metavar="TIME"),
     ] = None,
-    life: Life = None,
-    find: Find = None,
+    life: decisions.Life = None,
+    find: decisions.Find = None,
+    forecast: decisions.Forecast = None,
+    fleet: decisions.Fleet = None,
     bounds: o.Bounds = "fisher",
     confidence: o.Confidence = 0.95,
     side: o.Side = "both",
@@ -98,6 +92,7 @@ def degradation(
     checks: Annotated[bool, Option(help="Test the model, and rank the other paths.")] = True,
     output: o.Output = None,
     report: o.Report = None,
+    title: o.Title = None,
     save: Annotated[
         str | None, Option(help="Save the fit, for jaxalt predict.", metavar="FILE.json")
     ] = None,
@@ -125,12 +120,13 @@ def degradation(
     if by and save:
         raise DataError("--save keeps one fit. With --by, write the results with --output.")
     files = {"output": output, "report": report, "save": save}
-    asked = wanted(use, mission, percent, at_time, request, json, [file], **files)
+    asked = wanted(use, mission, percent, at_time, request, json, [file, fleet], title, **files)
+    asked = decisions.asking(asked, life, find, forecast, fleet)
     data = o.read_table(file, sheet, encoding, separator, decimal)
     with working(device, scheduler):
         columns = _columns(measured or [], list(map(str, data.columns)))
         fitted = fit_degradation(data, stresses, measured=columns, **options)
-        result = answer(asked, fitted, life, find, checks, confidence if shelf_life else None)
+        result = answer(asked, fitted, checks, confidence if shelf_life else None)
         if save is not None:
             fitted.save(save)
     result.show(json)
@@ -146,39 +142,32 @@ def _columns(measured: list[str], headers: list[str]) -> Any:
 def answer(
     asked: Wanted,
     fitted: "Fit | Fits",
-    life: list[float] | None,
-    find: str | None,
     checked: bool,
     shelf: float | None = None,
 ) -> Result:
-    """What any fit is asked, and the stress for each `life`, which needs no value of its own.
-
-    `shelf` is the confidence of a shelf life, if that is wanted.
-    """
+    """What any fit is asked, and more. `shelf` is the confidence of a shelf life, if wanted."""
+    from jaxalt.analyses.decisions import split_pair
     from jaxalt.analyses.degradation import listing
     from jaxalt.results.fits import Fits
     from jaxalt.results.predictions import solved_of, study_of
-    from jaxalt.study.degradation.specification import DriftSpecification
+    from jaxalt.study.durations import read_age
 
-    study = study_of(fitted)
-    if not isinstance(study.specification, DriftSpecification):
-        raise DataError("--life and --find are for a fit that jaxalt degradation made.")
-    if find is not None and not life:
-        raise DataError("--find says which stress should give a life. Give that with --life.")
-    stresses = listing.Stresses(life or [], asked.use, asked.percent or [0.5], find, asked.bounds)
-    if life and asked.mission is None and len(asked.use or ()) < len(study.columns):
-        asked = replace(asked, use=None, percent=None)
+    study, questions, use = study_of(fitted), asked.decisions, split_pair(fitted, asked.use)[0]
+    lives, times = ([read_age(study, t) for t in each] for each in (questions.life, asked.t))
+    stresses = listing.Stresses(lives, use, asked.percent or [0.5], questions.stress, asked.bounds)
+    in_use = replace(asked, use=use, t=times)  # type: ignore[arg-type]
+    if questions.settle_use(study, use, asked.mission):
+        in_use = replace(in_use, use=None, percent=None)
 
     def amend_groups(found: Any) -> Any:
-        found = listing.for_groups(found, stresses, asked)
+        found = listing.for_groups(found, stresses, in_use)
         return listing.with_shelf_lives(found, shelf) if shelf else found
-
-    if isinstance(fitted, Fits):
-        return asked.of_fits(fitted, amend_groups)
 
     def amend(summary: Any) -> Any:
         summary = listing.with_stresses(solved_of(fitted), summary, stresses)
         summary = listing.with_shelf_life(solved_of(fitted), summary, shelf) if shelf else summary
-        return listing.with_paths(solved_of(fitted), summary, asked) if checked else summary
+        return listing.with_paths(solved_of(fitted), summary, in_use) if checked else summary
 
-    return asked.of_fit(fitted, checked, amend)
+    return decisions.answer(
+        asked, fitted, checked, amend_groups if isinstance(fitted, Fits) else amend
+    )

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from jaxalt.cli import decisions
 from jaxalt.cli import options as o
 from jaxalt.cli.results import Result, Wanted, wanted
 from jaxalt.cli.terminal import working
@@ -49,6 +50,8 @@ def demonstrate(
         list[str] | None,
         Option(help="The reliability at this time, and a rate that changes.", metavar="TIME"),
     ] = None,
+    life: decisions.Life = None,
+    find: decisions.Find = None,
     confidence: Annotated[
         float | None, Option(help="[default: both 0.6 and 0.9]", metavar="SHARE")
     ] = None,
@@ -95,10 +98,13 @@ def demonstrate(
     files = {"output": output, "report": report, "save": save}
     request["plan"] = None
     asked = wanted(use, mission, percent, at_time, request, json, [file, profiles], title, **files)
+    if by and (life or find):
+        raise DataError("--life is for one demonstration. Leave --by out.")
+    asked = decisions.asking(asked, life, find)
     data = o.read_table(file, sheet, encoding, separator, decimal)
     with working(device, scheduler):
         shown = demonstrating.demonstrate(data, stresses, distribution, **options)
-        result = _of_groups(asked, shown) if by else asked.of_fit(shown, checked=False)
+        result = _of_groups(asked, shown) if by else decisions.answer(asked, shown, checked=False)
         if save is not None:
             shown.save(save)
     result.show(json)
@@ -112,7 +118,7 @@ def _of_groups(asked: Wanted, fits: "Fits") -> Result:
         fits, asked.use, asked.p, asked.t, asked.mission, asked.bounds, asked.as_json
     )
     if asked.output is not None:
-        asked.write(table)
+        asked.write(fits, table, summary.record["bounds"])
     asked.write_report(fits)
     return Result.of(
         summary.sections, summary.record, summary.warnings, len(fits.reasons) < len(fits)

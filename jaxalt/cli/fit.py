@@ -93,10 +93,6 @@ def fit(
     options |= {"population": modes.read_population(population, mode)} if population else {}
     options |= {"lot": o.columns(lot)} if lot else {}
     request = o.bound_options(bounds, confidence, side, resamples, seed, plan)
-    if by and (life or find or forecast or fleet):
-        raise DataError(
-            "--life and --forecast are for one fit. Leave --by out, or use the library."
-        )
     if by and save:
         raise DataError("--save keeps one fit. With --by, write the results with --output.")
     groups = o.columns(by)
@@ -105,6 +101,10 @@ def fit(
             raise DataError(
                 f"--{'lot' if mode is None else 'mode'} is not available for a folder of Parquet "
                 "files. Give one file."
+            )
+        if life or find or forecast or fleet:
+            raise DataError(
+                "--life and --forecast need one file, and not a folder of Parquet files."
             )
         if output is None or report is not None:
             raise DataError(
@@ -124,14 +124,13 @@ def fit(
     asked = wanted(
         use, mission, percent, at_time, request, json, [file, profiles, fleet], title, **files
     )
+    asked = decisions.asking(asked, life, find, forecast, fleet)
     data = o.read_table(file, sheet, encoding, separator, decimal)
     with working(device, scheduler):
+        one: Any
         one, many = (fitting.fit, fitting.fit_many) if mode is None else (fit_modes, fit_modes)
-        if groups:
-            result = asked.of_fits(many(data, by=groups, **options))
-        else:
-            fitted = one(data, **options)
-            result = decisions.answer(asked, fitted, checks, life, find, forecast, fleet)
-            if save is not None:
-                fitted.save(save)
+        fitted = many(data, by=groups, **options) if groups else one(data, **options)
+        result = decisions.answer(asked, fitted, checks)
+        if save is not None:
+            fitted.save(save)
     result.show(json)

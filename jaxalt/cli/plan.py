@@ -49,6 +49,9 @@ def plan(
         _option("The range to search, or only its harshest end.", "COLUMN=LOW:HIGH"),
     ] = None,
     units: Annotated[int | None, _option("The units to test.", "N")] = None,
+    lots: Annotated[
+        int | None, _option("The lots to spread them over. [default: as in --fit]", "N")
+    ] = None,
     precision: Annotated[
         float | None,
         _option("Find the units that bring the bounds within this factor, such as 1.5.", "FACTOR"),
@@ -126,7 +129,7 @@ def plan(
     if demonstrates:
         others = {"fit": fit, "parameter": parameter, "sigma": sigma, "precision": precision}
         _refuse(
-            others | known | {"inspections": inspections, "tests": tests},
+            others | known | {"inspections": inspections, "tests": tests, "lots": lots},
             "has no use in a demonstration, whose assumptions go in --fixed. To plan a test that "
             "estimates life, give its file or --limit",
         )
@@ -140,7 +143,7 @@ def plan(
     inputs = ["/dev/stdin" if name == "-" else name for name in (file, fit, mission)]
     if output is not None:
         check_table_path(output, inputs=inputs)
-    options: Any = {"seed": seed} | ({} if tests is None else {"tests": tests})
+    options: Any = {"seed": seed, "lots": lots} | ({} if tests is None else {"tests": tests})
     aim: Any = {"at": o.pairs(use, "--use", "temp_c=55"), "p": _fraction(percent, "--percent")}
     aim |= {"confidence": confidence, "required_life": required_life, "method": bounds}
 

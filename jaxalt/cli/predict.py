@@ -37,7 +37,6 @@ def predict(
     """Predict life from a saved fit."""
     from jaxalt.analyses.fitting import load
     from jaxalt.results.predictions import study_of
-    from jaxalt.study.durations import read_age
 
     request = o.bound_options(bounds, confidence, side, resamples, seed, plan)
     for name in ("confidence", "side"):  # a kind of model may have defaults of its own
@@ -55,11 +54,9 @@ def predict(
         output=output,
         report=report,
     )
+    asked = decisions.asking(asked, life, find, forecast, fleet)
     with working(device, scheduler):
         fit = load(file)
-        if (life or find) and study_of(fit).specification.kind == "degradation":
-            lives = [read_age(study_of(fit), each) for each in life or ()]
-            result = degradation.answer(asked, fit, lives, find, checked=False)
-        else:
-            result = decisions.answer(asked, fit, False, life, find, forecast, fleet)
+        kind = degradation if study_of(fit).specification.kind == "degradation" else decisions
+        result = kind.answer(asked, fit, checked=False)
     result.show(json)

@@ -34,7 +34,12 @@ class Result:
     def of(
         cls, sections: list["Section"], record: dict, findings: list[Finding], fitted: bool = True
     ) -> "Result":
-        codes = {each.message: each.code for each in findings}
+        from jaxalt.text import without_bootstrap_advice
+
+        done = record.get("bounds", {}).get("method") == "bootstrap"
+        codes = {
+            without_bootstrap_advice(f.message) if done else f.message: f.code for f in findings
+        }
         diagnostics = [{"code": code, "message": message} for message, code in codes.items()]
         return cls(sections, record | {"diagnostics": diagnostics}, list(codes), fitted)
 
@@ -44,10 +49,27 @@ class Result:
         if as_json:
             show_json(self.record | {"warnings": self.warnings})
         else:
-            print(as_text(self.sections))
+            print(as_text(filter(None, map(self._without_warnings, self.sections))))
         show_warnings(self.warnings)
         if not self.fitted:
             raise FitError("None of the groups has an estimate. Each one's status says why.")
+
+    def _without_warnings(self, section: "Section") -> "Section | None":
+        """Each is printed once, on standard error. The answer only says that there are some."""
+        from jaxalt.results.opening import in_brief
+
+        brief, sentences = in_brief(self.warnings), list(section.sentences)
+        if not section.title and set(brief) & set(sentences):
+            count = "warning" if len(self.warnings) == 1 else f"{len(self.warnings)} warnings"
+            failed = any(d["code"].endswith("_check") for d in self.record.get("diagnostics", ()))
+            why = "The model failed a check. " if failed else ""
+            sentences.append(f"{why}Read the {count} before relying on this.")
+        own = {*brief, *self.warnings}
+        if section.title.startswith("Checks"):  # a mode's warning also names the mode
+            own |= {each for each in sentences if any(w.endswith(each) for w in self.warnings)}
+        kept = [each for each in sentences if each not in own]
+        is_emptied = sentences and not kept and section.table is None
+        return None if is_emptied else section._replace(sentences=kept)
 
 
 @dataclass(frozen=True)
@@ -64,6 +86,13 @@ class Wanted:
     as_json: bool
     inputs: list[str | None]
     title: str | None = None
+    decisions: Any = None  # the `Decisions`
+    page: dict[str, Any] | None = None  # what the report is asked, if that is more than the text
+
+    def for_page(self) -> dict[str, Any]:
+        asked = {"at": self.use, "mission": self.mission, "p": self.percent, "t": self.t}
+        names = ("life", "stress", "forecast", "fleet") if self.decisions else ()
+        return self.page or asked | {name: getattr(self.decisions, name) for name in names}
 
     @property
     def p(self) -> list[float]:
@@ -116,7 +145,7 @@ class Wanted:
             ]
             table = pd.json_normalize(rows + record["predictions"], sep=" ")
             last = list(summary.parameters.columns)
-            self.write(table[[name for name in table if name not in last] + last])
+            self.write(fit, table[[n for n in table if n not in last] + last], record["bounds"])
         self.write_report(fit)
         return Result.of(summary.sections + last_sections, record, summary.warnings)
 
@@ -131,7 +160,9 @@ class Wanted:
         found = overview(fits, self.use, self.p, self.t, self.mission, self.bounds)
         found, reasons = amend(found) if amend else found, fits.reasons
         if self.output is not None:
-            self.write(found.table.assign(reason=reasons.reindex(found.table.index)))
+            self.write(
+                fits, found.table.assign(reason=reasons.reindex(found.table.index)), found.details
+            )
         self.write_report(fits)
         sections = [
             Section(description_of(fits).headline(), study_of(fits).table.notes),
@@ -145,6 +176,7 @@ class Wanted:
             shown += ["--output and --json give the rest."] * (len(reasons) > len(shown))
             sections.append(Section("Groups without an estimate", shown))
         record = {"groups": found.records() if self.as_json else [], "bounds": found.details}
+        record |= {"life_ratio": found.ratio} if found.ratio else {}
         warnings = list(found.warnings)
         if len(reasons):
             lacking = f"{len(reasons):,} of {len(fits):,} groups have no estimate."
@@ -168,17 +200,32 @@ class Wanted:
             )
 
     @doing("writing the results")
-    def write(self, table: "pd.DataFrame") -> None:
+    def write(self, fitted: "Fit | Fits", table: "pd.DataFrame", details: dict[str, Any]) -> None:
         from jaxalt.tables.output import write_table
 
         assert self.output is not None
         if self.output.casefold().endswith(".xlsx"):  # it is read without the command at hand
-            stated = {
-                n: self.bounds[n] for n in ("confidence", "side", "method") if n in self.bounds
-            }
-            stated |= {f"at {name}": value for name, value in (self.use or {}).items()}
-            table = table.assign(**{name: v for name, v in stated.items() if name not in table})
+            stated = self._stated(fitted, details)
+            table = table.assign(**{n: value for n, value in stated.items() if n not in table})
+            table = table.fillna({"method": stated["method"]})  # a forecast names its own
         write_table(table, self.output, inputs=self.inputs)
+
+    def _stated(self, fitted: "Fit | Fits", details: dict[str, Any]) -> dict[str, Any]:
+        """How the bounds were made, and for which conditions."""
+        from jaxalt.analyses.decisions import conditions_of
+        from jaxalt.results.predictions import study_of
+        from jaxalt.study.words import time_unit
+
+        study, stated = study_of(fitted), {}
+        for name in ("confidence", "side", "method"):
+            if (value := details.get(name, self.bounds.get(name))) is not None:
+                stated[name] = ", ".join(map(str, value)) if isinstance(value, tuple) else value
+        uses = conditions_of(study, self.use, self.mission) if self.use else []
+        if len(uses) == 1:
+            stated |= {f"at {name}": value for name, value in uses[0].items()}
+        if self.mission is not None:
+            stated["mission"] = os.path.basename(self.mission.attrs.get("source") or "-")
+        return stated | ({"time unit": unit} if (unit := time_unit(study)) else {})
 
     @doing("making the report")
     def write_report(self, fitted: "Fit | Fits") -> None:
@@ -188,16 +235,7 @@ class Wanted:
 
         shown = ("confidence", "resamples", "seed", "plan", "method")
         options = {name: self.bounds[name] for name in shown if name in self.bounds}
-        report(
-            fitted,
-            self.report,
-            at=self.use,
-            mission=self.mission,
-            p=self.percent,
-            t=self.t,
-            title=self.title,
-            **options,
-        )
+        report(fitted, self.report, title=self.title, **self.for_page(), **options)
 
 
 def wanted(

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, TypeVar, Unpack, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxalt.engine import resources
 from jaxalt.errors import DataError, unknown_name, warn
@@ -15,15 +16,17 @@ from jaxalt.inference.checks.goodness_of_fit import TESTS, fit_table, require_fa
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.estimates import solve_one
 from jaxalt.inference.prediction.answers import COLUMNS
-from jaxalt.inference.prediction.bound_options import RESAMPLES, read_request
+from jaxalt.inference.prediction.bound_options import RESAMPLES, BoundOptions, read_request
 from jaxalt.inference.prediction.doubts import many_without_estimate, name_plans
 from jaxalt.inference.prediction.estimands import every_pair
+from jaxalt.inference.prediction.forecast import forecast_groups
 from jaxalt.inference.prediction.percentile_bounds import bias_corrected, read_statistic
 from jaxalt.inference.prediction.resamples import Refits, resample
 from jaxalt.inference.simulation.stated_plans import StatedPlan
 from jaxalt.results.cautions import finding_table
 from jaxalt.results.predictions import Predictions
-from jaxalt.study.study import Study
+from jaxalt.study.study import Data, Study
+from jaxalt.tables.conditions import Conditions
 from jaxalt.text import Readable, Section
 
 One = TypeVar("One")
@@ -79,6 +82,24 @@ class Fits(Predictions, Readable, Generic[One]):
             refits = Resamples(resample(self._solved, resamples, kind, seed, plan), self._one)
         warn(refits.warnings)
         return refits
+
+    def forecast(
+        self,
+        t: ArrayLike,
+        fleet: Data | None = None,
+        *,
+        at: Conditions = None,
+        mission: Data | None = None,
+        **options: Unpack[BoundOptions],
+    ) -> pd.DataFrame:
+        """Each group's `Fit.forecast`. A `fleet` with the groups' column is shared out by it."""
+
+        def alone(number: int) -> Solved:
+            return solve_one(self._study_of(number), self._solved.device)
+
+        table = forecast_groups(self._solved, self._groups, alone, t, fleet, at, mission, options)
+        warn(table.attrs["warnings"])
+        return table
 
     def goodness_of_fit_test(
         self,

@@ -21,7 +21,7 @@ from jaxalt.results.fits import Fits
 from jaxalt.results.predictions import description_of, solved_of, study_of
 from jaxalt.results.summary import FRACTIONS, Predictor, describe_bootstrap, prediction_record
 from jaxalt.study import words
-from jaxalt.study.durations import read_times
+from jaxalt.study.durations import read_times, times_in, unit_asked
 from jaxalt.study.situations import read_situations
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
@@ -35,6 +35,12 @@ class Column(NamedTuple):
     quantity: str
     value: float
     answers: np.ndarray  # (groups, 4)
+    at: dict[str, Any] | None = None  # if these are not the conditions of use
+
+    @property
+    def table(self) -> dict[str, np.ndarray]:
+        ends = ("", "_std_error", "_lower", "_upper")
+        return {self.name + end: values for end, values in zip(ends, self.answers.T, strict=True)}
 
 
 class Overview(NamedTuple):
@@ -48,6 +54,7 @@ class Overview(NamedTuple):
     details: dict[str, Any]
     counts: list[str]  # the columns of `tally`
     opening: list[str]
+    ratio: dict[str, Any] | None = None  # of two groups' lives, if that was asked
 
     def records(self) -> list[dict[str, Any]]:
         names, reasons = study_of(self.fits).design.reported.names, solved_of(self.fits).reasons
@@ -62,7 +69,12 @@ class Overview(NamedTuple):
                     for name, values in zip(names, self.parameters()[number].tolist(), strict=True)
                 },
                 "predictions": [
-                    prediction_record(each.quantity, each.value, self.use, each.answers[number])
+                    prediction_record(
+                        each.quantity,
+                        each.value,
+                        self.use if each.at is None else each.at,
+                        each.answers[number],
+                    )
                     for each in self.predictions
                 ],
             }
@@ -86,7 +98,7 @@ def overview(
         read_request(options),
         Predictor(solved_of(fits), options),
     )
-    t = read_times(study, t)
+    unit, t = unit_asked(t), read_times(study, t)
     fisher: BoundOptions = {"confidence": request.confidence, "side": request.side}
     asked_for = estimands.about_parameters(study)
     parameters = cache(lambda: answer(solved_of(fits), asked_for, fisher).values)
@@ -114,8 +126,7 @@ def overview(
     table, counts = fits.table.copy(), described.tally()
     for place, (name, values) in enumerate(counts.items(), start=1):
         table.insert(place, name, values)
-    ends = {"": 0, "_std_error": 1, "_lower": 2, "_upper": 3}
-    added = {c.name + end: c.answers[:, k] for c in predictions for end, k in ends.items()}
+    added = {name: values for each in predictions for name, values in each.table.items()}
     added["cautions"] = code_column(described.cautions, len(fits))
     table = pd.concat([table, pd.DataFrame(added, table.index)], axis=1)
 
@@ -140,7 +151,8 @@ def overview(
     lives = [each for each in predictions if each.quantity == "quantile"]
     if [each.value for each in lives] == list(FRACTIONS):
         lives.sort(key=lambda each: each.value != opening.LEADING_FRACTION)
-    stated = _state(solved_of(fits), lives[0], where, predictor.details) if lives else []
+    with times_in(study, unit):
+        stated = _state(solved_of(fits), lives[0], where, predictor.details) if lives else []
     return Overview(
         fits,
         table,

@@ -157,6 +157,19 @@ def _doubt_crossing(study: Study, at: Conditions) -> list[Finding]:
     return [Finding("crossed_conditions", sentence)]
 
 
+def match_groups(groups: pd.Index, frame: pd.DataFrame) -> tuple[list[Any], pd.Index, pd.Index]:
+    """The frame's columns that name a group, and as text the labels of its rows and of `groups`."""
+    keys = frame.iloc[:, [find_column(name, list(frame.columns)) for name in groups.names]]
+    given, known = (
+        pd.Index(
+            [tuple(map(label_text, row)) for row in table.itertuples(index=False)],
+            tupleize_cols=False,
+        )
+        for table in (keys, groups.to_frame())
+    )
+    return list(keys), given, known
+
+
 def situations_of_groups(
     study: Study, at_each: Any, at: Conditions, mission: Data | None
 ) -> tuple[Situations, np.ndarray]:
@@ -166,14 +179,7 @@ def situations_of_groups(
         raise DataError("at_each= is for the fits of many groups. For one fit, use at=.")
     if set(groups.names) <= set(frame.index.names):
         frame = frame.reset_index()
-    keys = frame.iloc[:, [find_column(name, list(frame.columns)) for name in groups.names]]
-    given, wanted = (
-        pd.Index(
-            [tuple(map(label_text, row)) for row in table.itertuples(index=False)],
-            tupleize_cols=False,
-        )
-        for table in (keys, groups.to_frame())
-    )
+    keys, given, wanted = match_groups(groups, frame)
     if given.has_duplicates:
         twice = words.group_name(given[given.duplicated()][0])
         raise DataError(f"at_each= has several rows for the group {twice}. Keep one.")

@@ -28,8 +28,12 @@ _BALANCE = {1: 1e-6, 2: 2e-3}  # by the number of stresses
 
 def count_cells(truth: Truth) -> int:
     """The fewest at which every parameter can be estimated."""
-    of_sigma = truth.model.named("sigma", "sigma_slopes") & truth.model.free
-    return max(count_coefficients(truth.model.root), int(of_sigma.sum()))
+    return max(
+        max(
+            count_coefficients(own.root), int((own.named("sigma", "sigma_slopes") & own.free).sum())
+        )
+        for own in getattr(truth.model, "modes", [truth.model])
+    )
 
 
 def find_candidates(

@@ -15,7 +15,7 @@ from jaxalt.analyses.plans.expectation import (
 )
 from jaxalt.analyses.plans.plans import Plan, Plans, read_plans
 from jaxalt.analyses.plans.results import Evaluation, Evaluations, Forecast, reason_of
-from jaxalt.analyses.plans.trials import Aim, Simulated, run_trials
+from jaxalt.analyses.plans.trials import Aim, Simulated, mean_information, run_trials
 from jaxalt.analyses.plans.values import (
     PlanningValues,
     Premises,
@@ -48,6 +48,7 @@ def evaluate(
     *,
     at: Conditions = None,
     p: float = 0.1,
+    lots: int | None = None,
     confidence: float = 0.95,
     required_life: float | None = None,
     method: str = "likelihood",
@@ -66,9 +67,12 @@ def evaluate(
     test demonstrates `required_life` if its one-sided lower bound, by the `method` "likelihood" or
     "fisher", is at least that. A test without an estimate does not.
 
+    From a fit with lots, each cell's units are spread evenly over `lots` new ones; by default as
+    many as that fit had.
+
     Raises `FitError` for a single plan that could give no estimate.
     """
-    assumed = premises_of(truth)
+    assumed = premises_of(truth, lots)
     plans, names = read_plans(assumed, plan)
     values = {n: np.concatenate([each.values[n] for each in plans]) for n in assumed.columns}
     aim, doubts = read_aim(assumed, values, at, p, confidence, required_life, method, tests, seed)
@@ -178,16 +182,19 @@ def _forecast(
     log_life: float,
     slope: np.ndarray,
 ) -> list[Forecast]:
-    forecasts, in_use = [], truth.location(aim.at, 1)
-    for plan, cells in zip(plans, expect_cells(truth, plans), strict=True):
+    forecasts, in_use = [], truth.location(aim.at, 1, aim.p)
+    # The units of a lot are not independent, so their information does not add up.
+    whole = mean_information(truth, plans, aim.seed) if truth.lots else None
+    for k, (plan, cells) in enumerate(zip(plans, expect_cells(truth, plans), strict=True)):
         failures = expected_failures(plan, cells.chance)
-        error = variance(truth, cells.information, plan.units, slope) ** 0.5
+        parts = (cells.information, plan.units) if whole is None else (whole[k, None], np.ones(1))
+        error = variance(truth, *parts, slope) ** 0.5
         reason = _why_hopeless(aliases, failures, error)
         forecasts.append(
             Forecast(
                 log_life,
                 np.inf if reason else error,
-                in_use - truth.location(plan.values, len(plan.units)),
+                in_use - truth.location(plan.values, len(plan.units), aim.p),
                 cells.chance,
                 failures,
                 cells.log_duration,

@@ -14,6 +14,7 @@ from jaxalt.inference.kernels.plans.information import OUTCOMES, Cell, Expectati
 from jaxalt.inference.simulation.stated_plans import Rule
 from jaxalt.models.records import Stress, pick
 from jaxalt.study.design import Design, StressValues
+from jaxalt.study.modes.design import CompetingDesign, parameter_name
 
 _LEAST_EIGENVALUE = 1e-13  # of a matrix with a unit diagonal
 _CELLS_A_CALL = 8
@@ -28,6 +29,12 @@ class Aliases(NamedTuple):
 
 def find_aliases(design: Design, plan: Plan, at: StressValues) -> Aliases:
     """A stress that stays at its use value is idle: the analysis would leave it out."""
+    if isinstance(design, CompetingDesign):
+        modes = zip(design.specification.names, design.modes, strict=True)
+        found = {name: find_aliases(own, plan, at) for name, own in modes}
+        return Aliases(
+            *(tuple(parameter_name(n, term) for n in found for term in found[n][k]) for k in (0, 1))
+        )
     rows = len(plan.units) + 1
     stress = design.stress({n: np.append(v, at[n]) for n, v in plan.values.items()}, (rows,))
     idle, needed = [], []
@@ -81,7 +88,7 @@ def expect_cells(truth: Truth, plans: Sequence[Plan]) -> list[Expectation]:
     cells = cells_under(rules, truth.stress(values, (len(units), 1)), last / units)
     median = _hazard(betaincinv(last, units - last + 1, 0.5))
     found = run(
-        Kernel(expect, (truth.model,)),
+        Kernel(expect, (truth.model, not truth.lots)),
         len(units),
         slicing((cells, median)),
         rows=_CELLS_A_CALL * OUTCOMES,

@@ -108,6 +108,7 @@ def optimize(
     at: Conditions = None,
     p: float = 0.1,
     units: int | None = None,
+    lots: int | None = None,
     precision: float | None = None,
     stop_time: float | None = None,
     inspections: Sequence[float] | str | None = None,
@@ -129,11 +130,16 @@ def optimize(
     The candidates are simulated as by `evaluate`, whose options these are. Raises `FitError` if
     no plan within the limits can give an estimate.
     """
-    assumed = premises_of(truth)
+    assumed = premises_of(truth, lots)
     ranges = read_limits(assumed, limits)
     aim, doubts = read_aim(assumed, ranges, at, p, confidence, required_life, method, tests, seed)
     if (units is None) == (precision is None):
         raise DataError("Give either the number of units, or the precision that is wanted.")
+    if assumed.lots and units is None:
+        raise DataError(
+            "With lots, the precision depends on their number as much as on the units. Give the "
+            "units and the lots, and compare the precision of a few such plans."
+        )
     units = None if units is None else read_count(units, "units")
     precision = None if precision is None else read_positive(precision, "precision", 1.0)
     rule = checked_rule({"stop_time": stop_time, "inspections": inspections}, "The test")
@@ -143,9 +149,9 @@ def optimize(
             "the best test is one in normal use."
         )
     with resources.using(device=device, client=client):
-        plans, failures = _search(
-            Region.within(assumed, ranges, aim.at), rule, aim, units, precision
-        )
+        # Lots that are spread over all the cells shift them alike, and hardly move the best levels.
+        region = Region.within(assumed.in_median_lot(), ranges, aim.at)
+        plans, failures = _search(region, rule, aim, units, precision)
         if failures > _MOST_FAILURES_TO_SIMULATE and required_life is None:
             aim = aim._replace(tests=0)  # it would take long, to confirm what by now is sure
         found = evaluate_plans(assumed, list(plans.values()), aim, doubts)

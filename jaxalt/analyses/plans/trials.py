@@ -1,9 +1,11 @@
 """Simulated runs of a plan: as data, or refitted and boiled down to a few figures."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from types import SimpleNamespace
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -15,18 +17,30 @@ from jaxalt.engine.compiling import Kernel
 from jaxalt.engine.repeating import run_repeated
 from jaxalt.errors import DataError, warn
 from jaxalt.inference.estimation.blocks import cells_of
-from jaxalt.inference.kernels.plans.trials import Conclusion, conclude, draw_outcomes
+from jaxalt.inference.kernels.plans.trials import (
+    Conclusion,
+    conclude,
+    draw_outcomes,
+    observed_information,
+)
 from jaxalt.inference.prediction.bound_options import read_count, read_seed
-from jaxalt.inference.simulation.inferred_plans import Schedule
-from jaxalt.inference.simulation.stacks import stack_blueprints
+from jaxalt.inference.simulation.competing_risks import even_out_looks, plan_modes
+from jaxalt.inference.simulation.inferred_plans import Schedule, record_of
+from jaxalt.inference.simulation.lots import counted_across_lots
+from jaxalt.inference.simulation.stacks import Stack, stack_blueprints
 from jaxalt.inference.simulation.templates import Blueprint, make_blueprint
-from jaxalt.models.records import FAILURE, LEFT_CENSORED, SURVIVOR, Rows, pick
+from jaxalt.models.competing_risks import CompetingRisks
+from jaxalt.models.protocol import Model
+from jaxalt.models.random_effect import LOT
+from jaxalt.models.records import FAILURE, LEFT_CENSORED, SURVIVOR, Rows, pick, pick_rows
 from jaxalt.results.fit import Fit
 from jaxalt.study.design import StressValues
 from jaxalt.study.study import distinct
 from jaxalt.tables import limits
 from jaxalt.tables.notation.headers import parse_header
 from jaxalt.tables.notation.units import SYMBOLS
+
+_TESTS_FOR_INFORMATION = 400
 
 
 class Aim(NamedTuple):
@@ -54,7 +68,8 @@ class Simulated(NamedTuple):
     demonstration: float = np.nan
 
 
-def _blueprint(truth: Truth, plan: Plan) -> Blueprint:
+def _schedule(truth: Truth, plan: Plan) -> tuple[Rows, Schedule, np.ndarray]:
+    """A row for each cell, or for each lot in each cell, and the cell of each row."""
     cells = len(plan.units)
     stress = truth.stress(plan.values, (cells,))
     rows = Rows(np.zeros(cells), np.zeros(cells, np.int8), plan.units, stress)
@@ -67,8 +82,58 @@ def _blueprint(truth: Truth, plan: Plan) -> Blueprint:
     timed = np.array([rule.log_looks is None for rule in plan.rules])
     grids = [rule.log_looks for rule in plan.rules if rule.log_looks is not None]
     grid = np.where(timed, -1, np.cumsum(~timed) - 1)
-    schedule = Schedule(plan.log_stop, plan.failures, grid, timed, grids)
-    return make_blueprint(truth.model, rows, schedule, truth.vector)
+    source = np.arange(cells)
+    if truth.lots:  # the units are dealt out in turn, so that the lots are of one size
+        dealt = np.ceil((np.cumsum([0, *plan.units])[:, None] - np.arange(truth.lots)) / truth.lots)
+        source, lot = np.nonzero(units := np.diff(dealt, axis=0))
+        extra = {LOT: lot.astype(np.int32)}
+        rows = pick_rows(rows, source)._replace(weight=units[source, lot], extra=extra)
+    own = (each[source] for each in (plan.log_stop, plan.failures, grid, timed))
+    return rows, Schedule(*own, grids), source  # type: ignore[call-arg]
+
+
+def _stacks(truth: Truth, plans: Sequence[Plan]) -> list[tuple[Model, Stack]]:
+    """Templates of like form, with the model that their analysis takes."""
+    model, made = truth.model, []
+    has_modes = isinstance(model, CompetingRisks)
+    # All that the simulation of modes reads of a fit.
+    fitted: Any = SimpleNamespace(
+        model=model,
+        specification=truth.design.specification,
+        estimate=SimpleNamespace(parameters=truth.vector[None]),
+    )
+    for rows, schedule, source in (_schedule(truth, plan) for plan in plans):
+        known = record_of(rows), schedule
+        if has_modes:
+            rows = rows._replace(extra=rows.extra or {})
+            own = plan_modes(fitted, 0, rows, lambda *_, known=known: known)[0]
+        else:
+            own = make_blueprint(model, *counted_across_lots(rows, *known), truth.vector)
+        made.append(Blueprint(own.template, source[own.source]))
+    if not has_modes:
+        return [(model, stack) for stack in stack_blueprints(model, made)]
+    even_out_looks(fitted, made, cast(Any, SimpleNamespace(stated=False)))
+    return [
+        (replace(model, joint="looks" in stack.plans.rows.extra and not truth.lots), stack)
+        for stack in stack_blueprints(model, made)
+    ]
+
+
+def mean_information(truth: Truth, plans: Sequence[Plan], seed: int) -> np.ndarray:
+    """Of each whole plan: the observed information at the truth, averaged over simulated tests."""
+    found = np.empty((len(plans), truth.model.size, truth.model.size))
+    for model, stack in _stacks(truth, plans):
+        found[stack.positions] = run_repeated(
+            Kernel(observed_information, (model,)),
+            len(stack.positions),
+            partial(pick, stack.plans),
+            repeats=_TESTS_FOR_INFORMATION,
+            seed=seed,
+            rows=stack.cost * model.size,
+            shared=(truth.vector,),
+            work="Simulating",
+        ).mean(1)
+    return found
 
 
 def run_trials(truth: Truth, plans: Sequence[Plan], aim: Aim, log_life: float) -> list[Simulated]:
@@ -76,10 +141,10 @@ def run_trials(truth: Truth, plans: Sequence[Plan], aim: Aim, log_life: float) -
     profiled = aim.required_life is not None and aim.method == "likelihood"
     shared = (truth.vector, truth.question(aim.p, aim.at), np.log([aim.required_life or 1.0])[0])
     found, done = [Simulated()] * len(plans), 0
-    for stack in stack_blueprints(truth.model, [_blueprint(truth, plan) for plan in plans]):
+    for model, stack in _stacks(truth, plans):
         with resources.portion(done, len(stack.positions), len(plans)):
             concluded = run_repeated(
-                Kernel(conclude, (truth.model, profiled)),
+                Kernel(conclude, (model, profiled)),
                 len(stack.positions),
                 partial(pick, stack.plans),
                 repeats=aim.tests,
@@ -118,6 +183,7 @@ def simulate(
     plan: OnePlan,
     tests: int = 1,
     *,
+    lots: int | None = None,
     seed: int | None = 0,
     device: Any = None,
     client: Any = None,
@@ -127,13 +193,13 @@ def simulate(
     The column `test` numbers the runs, for `fit_many(..., by="test")`. Under the same seed they
     are the runs that `evaluate` refits.
     """
-    assumed, tests, seed = premises_of(truth), read_count(tests, "tests"), read_seed(seed)
+    assumed, tests, seed = premises_of(truth, lots), read_count(tests, "tests"), read_seed(seed)
     cells, *others = read_plans(assumed, plan)[0]
     if others:
         raise DataError(f"simulate takes one plan, but {len(others) + 1} were given.")
     about = assumed.about(cells.values)
     with resources.using(device=device, client=client):
-        (stack,) = stack_blueprints(about.model, [_blueprint(about, cells)])
+        ((_, stack),) = _stacks(about, [cells])
         limits.check_shape(tests * stack.cost, 1, f"the data of {tests:,} tests")
         drawn = run_repeated(
             Kernel(draw_outcomes, (about.model,)),
@@ -155,7 +221,13 @@ def _as_table(assumed: Premises, plan: Plan, drawn: Rows, source: np.ndarray) ->
     test, row = np.nonzero(live)
     kind, time = drawn.kind[live], times_of(drawn.log_time[live])
     lower = np.where(kind == LEFT_CENSORED, 0.0, time)
-    code, first = distinct([test, source[row], lower, -kind, time], len(test))
+    labels = {}
+    if assumed.lots:
+        labels[str(assumed.specification.lot)] = drawn.extra[LOT][live] + 1
+    if assumed.modes:
+        failed = drawn.extra["kind"].swapaxes(1, 2)[live] != SURVIVOR
+        labels["mode"] = np.where(failed.any(1), failed.argmax(1), -1)
+    code, first = distinct([test, source[row], *labels.values(), lower, -kind, time], len(test))
     if drawn.log_ratio is None:
         status = np.array(["censored", "failed"], object)[(kind[first] == FAILURE).astype(int)]
         outcome = {"time": time[first], "status": status}
@@ -163,6 +235,9 @@ def _as_table(assumed: Premises, plan: Plan, drawn: Rows, source: np.ndarray) ->
         upper = times_of((drawn.log_time[live] + drawn.log_ratio[live])[first])
         outcome = {"lower": lower[first], "upper": np.where(kind[first] == SURVIVOR, np.nan, upper)}
     outcome["count"] = np.bincount(code, drawn.weight[live]).astype(int)
+    outcome |= {name: values[first] for name, values in labels.items()}
+    if assumed.modes:
+        outcome["mode"] = np.array([*assumed.modes, None], object)[outcome["mode"]]
 
     columns = {"test": test[first]}
     unstated = {column.name for column in assumed.specification.columns() if column.unit is None}

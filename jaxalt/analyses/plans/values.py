@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,17 +13,24 @@ import pandas as pd
 
 from jaxalt.engine.batch import run, slicing
 from jaxalt.engine.compiling import Kernel
+from jaxalt.engine.layout import bucket
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.inference.estimation.parameters import from_origin, reported_values
 from jaxalt.inference.kernels.plans.information import life_and_slope
+from jaxalt.inference.prediction.bound_options import read_count
+from jaxalt.models.competing_risks import CompetingRisks
 from jaxalt.models.curves import location_on_host
 from jaxalt.models.families import FAMILIES, Distribution
+from jaxalt.models.new_lot import LOT_SIGMA
 from jaxalt.models.records import Stress, pick
 from jaxalt.models.transforms import TRANSFORMS
 from jaxalt.objectives.quantities import Arguments
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.study.design import Design, StressValues, centred
+from jaxalt.study.lots import lots_with_units
+from jaxalt.study.modes.design import CompetingDesign, parameter_name
+from jaxalt.study.modes.specification import CompetingRisksSpecification
 from jaxalt.study.specification import Specification, Stresses, specify
 from jaxalt.tables.columns.labels import label_text, sorted_labels
 from jaxalt.tables.columns.stresses import read_stress
@@ -31,19 +39,26 @@ from jaxalt.tables.conditions import Conditions, read_conditions
 from jaxalt.tables.records import StressColumn
 from jaxalt.text import Section, as_text, figure
 
+_MOST_LOTS = 1000
+
 
 class Truth(NamedTuple):
     """The planning values as the kernels take them, with terms measured from one condition."""
 
     design: Design
     model: Any
-    origin: Stress
+    origin: Any
     vector: np.ndarray
+    lots: int = 0
 
     def stress(self, values: StressValues, shape: tuple[int, ...]) -> Stress:
         return centred(self.design.stress(values, shape), self.origin)
 
-    def location(self, values: StressValues, count: int) -> np.ndarray:
+    def location(self, values: StressValues, count: int, p: float = 0.01) -> np.ndarray:
+        """ln(life), but for a constant. Modes have no one μ, so theirs is for the fraction `p`."""
+        if isinstance(self.model, CompetingRisks):
+            stress = self.stress({name: v[:, None] for name, v in values.items()}, (count, 1))
+            return self._log_lives(Arguments(np.full(count, -math.log1p(-p)), stress))[0]
         return location_on_host(
             self.model, self.model.unpack(self.vector), self.stress(values, (count,))
         )
@@ -53,9 +68,12 @@ class Truth(NamedTuple):
 
     def log_life(self, p: float, at: StressValues) -> tuple[float, np.ndarray]:
         """The log of a quantile at one condition, and its derivatives in the parameters."""
-        kernel, items = Kernel(life_and_slope, (self.model,)), pick(self.question(p, at), None)
-        value, slope = run(kernel, 1, slicing(items), rows=1, shared=(self.vector,))
+        value, slope = self._log_lives(pick(self.question(p, at), None))
         return float(value[0]), slope[0]
+
+    def _log_lives(self, questions: Arguments) -> tuple[np.ndarray, np.ndarray]:
+        kernel, count = Kernel(life_and_slope, (self.model,)), len(questions.value)
+        return run(kernel, count, slicing(questions), rows=1, shared=(self.vector,))
 
 
 class Premises(NamedTuple):
@@ -68,9 +86,42 @@ class Premises(NamedTuple):
     known: StressValues = {}  # the condition of the known life
     time_unit: str | None = None  # this and `tested` come from a fit's data
     tested: Mapping[str, tuple[float, float]] = {}
+    lots: int = 0  # over which each cell's units are spread
+
+    @property
+    def modes(self) -> dict[str, "Premises"]:
+        """Each failure mode's own. Without modes, there are none."""
+        if not isinstance(self.specification, CompetingRisksSpecification):
+            return {}
+        return {
+            name: self._replace(specification=own, parameters=_of_mode(name, self.parameters))
+            for name, own in self.specification.by_name.items()
+        }
+
+    def in_median_lot(self) -> "Premises":
+        def pooled(own: Any) -> Any:
+            fixed = tuple(pair for pair in own.fixed if pair[0] != LOT_SIGMA)
+            modes = {"modes": tuple(map(pooled, own.modes))} if own.kind else {}
+            return replace(own, lot=None, fixed=fixed, **modes)
+
+        return self._replace(specification=pooled(self.specification), lots=0)
+
+    def _about_modes(self, condition: StressValues, known: Sequence[str]) -> Truth:
+        own = [
+            mode.about(condition, list(_of_mode(name, dict.fromkeys(known))))
+            for name, mode in self.modes.items()
+        ]
+        designs, models, origins, vectors, _ = zip(*own, strict=True)
+        whole = SimpleNamespace(**self._asdict(), typical=designs[0].typical)
+        design = CompetingDesign(whole, designs, {})
+        return Truth(design, CompetingRisks(models), origins, np.concatenate(vectors), self.lots)
 
     def about(self, condition: StressValues, known: Sequence[str] = ()) -> Truth:
         """Measured from the first of these conditions. The `known` terms are not estimated."""
+        if self.modes:
+            return self._about_modes(condition, known)
+        if self.lots and self.parameters[LOT_SIGMA] == 0:  # where it has no information
+            known = [*known, *{LOT_SIGMA} - dict(self.specification.fixed).keys()]
         first = {name: np.asarray(values)[:1] for name, values in condition.items()}
         specification, values = self.specification, self.parameters
         fixed = tuple((name, values[name]) for name in known if not name.startswith("log_sigma["))
@@ -90,9 +141,22 @@ class Premises(NamedTuple):
             names = [f"log_sigma[{term.name}]" for term in design.sigma_terms]
             held = [f"sigma_slopes[{k}]" for k, name in enumerate(names) if name in known]
             model = replace(model, fixed=(*model.fixed, *held))
-        return Truth(design, model, pick(origin, 0), vector)
+        if self.lots:
+            model = replace(model, lots=bucket(max(self.lots, 8), steps=2, least=4))
+        return Truth(design, model, pick(origin, 0), vector, self.lots)
 
     def section(self) -> Section:
+        modes = self.modes.items()
+        said = [f"{name}: {each}" for name, mode in modes for each in mode._sentences()]
+        said = [*said, "A unit's first failure ends its test."] if modes else self._sentences()
+        if self.lots:
+            said.append(
+                f"Each cell's units are spread evenly over {self.lots:,} new lots, and the life is "
+                "for a unit from another. A plan that is scaled up takes more lots of this size."
+            )
+        return Section("Planning values", said)
+
+    def _sentences(self) -> list[str]:
         specification = self.specification
         effects = dict.fromkeys(specification.effects + specification.sigma_effects)
         model = [specification.family.title, *(f"{e.stress}: {e.text}" for e in effects)]
@@ -101,7 +165,12 @@ class Premises(NamedTuple):
         if specification.fixed:
             names = ", ".join(name for name, _ in specification.fixed)
             sentences.append(f"Taken as known in the analysis too: {names}")
-        return Section("Planning values", sentences)
+        return sentences
+
+
+def _of_mode(mode: str, named: Mapping[str, Any]) -> dict[str, Any]:
+    prefix = parameter_name(mode, "")
+    return {key.removeprefix(prefix): v for key, v in named.items() if key.startswith(prefix)}
 
 
 class PlanningValues:
@@ -156,7 +225,11 @@ class PlanningValues:
         return as_text([self._premises.section()])
 
 
-def premises_of(truth: Fit | PlanningValues) -> Premises:
+def premises_of(truth: Fit | PlanningValues, lots: int | None = None) -> Premises:
+    if lots is not None and not (isinstance(truth, Fit) and study_of(truth).specification.lot):
+        raise DataError(
+            "lots= (--lots) is for planning from a fit with lot= (--lot). Leave it out."
+        )
     if isinstance(truth, PlanningValues):
         return truth._premises
     if not isinstance(truth, Fit):
@@ -165,20 +238,29 @@ def premises_of(truth: Fit | PlanningValues) -> Premises:
             f"from a {type(truth).__name__}."
         )
     study, specification = study_of(truth), study_of(truth).specification
-    specification.require_one_life("Planning a test")
+    if isinstance(specification, CompetingRisksSpecification):
+        specification = replace(specification, competing=True)
+    else:
+        specification.require_one_life("Planning a test")
     if specification.lot:
-        raise DataError(
-            "Planning a test is not available for a fit with lots. Plan from a fit without lot=, "
-            "or from jaxalt.planning.PlanningValues."
-        )
+        lots = int(lots_with_units(study).sum()) if lots is None else read_count(lots, "lots")
+        if not 2 <= lots <= _MOST_LOTS:
+            raise DataError(
+                f"A plan takes 2 to {_MOST_LOTS:,} lots, not {lots:,}. Give lots= (--lots)."
+            )
     estimates = reported_values(solved_of(truth).blocks[0], slice(None))[0][0].tolist()
     values = dict(zip(study.design.reported.names, estimates, strict=True))
     if values.get("threshold_ratio") == 0:  # its data showed no minimum life
         specification = replace(specification, family=FAMILIES["weibull"])
         del values["threshold_ratio"]
-    return Premises(
-        specification, study.columns, values, (), {}, study.table.time_unit, study.tested
+    warnings = tuple(
+        f"The fit has {name} = 0, so the plan takes those lots to be alike, and known to be. To "
+        "allow for a spread, fit again with that parameter in fixed= (--fixed)."
+        for name, value in values.items()
+        if lots and name.endswith(LOT_SIGMA) and value == 0 and name not in study.design.fixed
     )
+    unit, tested = study.table.time_unit, study.tested
+    return Premises(specification, study.columns, values, warnings, {}, unit, tested, lots or 0)
 
 
 def read_positive(value: Any, name: str, above: float = 0.0) -> float:

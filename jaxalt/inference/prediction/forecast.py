@@ -1,5 +1,6 @@
 """How many of a fleet will fail, with an interval that allows for chance and for the estimates."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -7,28 +8,32 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.engine import resources
-from jaxalt.errors import DataError
+from jaxalt.errors import DataError, unknown_name
 from jaxalt.findings import Finding, messages
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.prediction.answers import COLUMNS, answer
 from jaxalt.inference.prediction.bound_options import BoundOptions, read_request
 from jaxalt.inference.prediction.doubts import many_without_estimate
-from jaxalt.inference.prediction.estimands import in_situations, read_values
+from jaxalt.inference.prediction.estimands import every_pair, in_situations, read_values
 from jaxalt.inference.prediction.resamples import resample
 from jaxalt.inference.prediction.stress_for_life import names_stress
 from jaxalt.models.records import pick
 from jaxalt.objectives.quantities import SCORE
+from jaxalt.study import words
 from jaxalt.study.degradation.design import DriftStudy
 from jaxalt.study.durations import read_times
-from jaxalt.study.situations import Situations, on_test, read_situations
+from jaxalt.study.situations import Situations, match_groups, on_test, read_situations
 from jaxalt.study.study import Data, Study, distinct
 from jaxalt.tables.conditions import Conditions
 from jaxalt.tables.files.reader import as_frame
 from jaxalt.tables.notation.headers import matching_columns, parse_header
 from jaxalt.tables.notation.origin import Origin
+from jaxalt.tables.profiles import read_profiles
 
 _MOST_CHANCES = 40_000_000  # refits times rows of the fleet times periods
+_MOST_WARNINGS = 5
 _HEADERS = {"age": 0.0, "count": 1.0}  # and what stands for a column that is not there
+_DETAILS = ("confidence", "side", "method", "resamples", "seed")
 
 
 class Fleet(NamedTuple):
@@ -76,6 +81,12 @@ def _read_fleet(study: Study, fleet: Data, at: Conditions, mission: Data | None)
                 f"Column {name!r}, {Origin(frame).row(row)}: {cells.iloc[row]!r} is no {name}."
             )
         found.append(values * (read_times(study, f"1 {unit}") if unit else 1.0))
+    given = [*(at or {})]
+    given += [] if mission is None else read_profiles(mission, list(study.columns.values())).first
+    for name in (name for name in given if any(names_stress(h, name) for h in frame)):
+        raise DataError(
+            f"The fleet has its own {name!r}, and at= or mission= gives another. Keep one."
+        )
     situations = read_situations(study, frame.assign(**dict(at or {})), mission)
     if situations.count not in (1, len(frame)) or len(situations.mission_names) > 1:
         raise DataError(
@@ -93,8 +104,13 @@ def forecast_table(
     at: Conditions,
     mission: Data | None,
     options: BoundOptions,
+    by_period: bool = False,
 ) -> pd.DataFrame:
-    """Each refit of a bootstrap draws one future of the whole fleet."""
+    """Each refit of a bootstrap draws one future of the whole fleet.
+
+    `by_period` counts the failures since the time before, for times that rise.
+    """
+    mission = None if mission is None else as_frame(mission)
     study, request = solved.study, read_request(options | {"method": "bootstrap"})
     if study.specification.kind == "demonstration":
         study.specification.require_one_life("forecast()")
@@ -111,7 +127,8 @@ def forecast_table(
 
     def chances(fits: Solved) -> np.ndarray:
         found = answer(fits, estimand._replace(quiet=True), {}).values[..., 0]
-        return found[np.isfinite(found).all(1)].reshape(-1, len(units.ages), len(times))
+        found = found[np.isfinite(found).all(1)].reshape(-1, len(units.ages), len(times))
+        return np.maximum(np.diff(found, prepend=0.0), 0.0) if by_period else found
 
     with resources.using(device=request.device or solved.device, client=request.client):
         refits = resample(solved, request.resamples, "parametric", request.seed, request.plan)
@@ -136,8 +153,65 @@ def forecast_table(
         )
         findings.append(Finding("fleet_of_lots", sentence))
     table = pd.DataFrame(values, pd.Index(times, name="t"), COLUMNS.view())
-    table.attrs = {
-        name: getattr(request, name) for name in ("confidence", "side", "resamples", "seed")
-    }
+    table.attrs = {name: getattr(request, name) for name in _DETAILS}
     table.attrs |= {"units": int(units.counts.sum()), "warnings": messages(findings)}
     return table
+
+
+def forecast_groups(
+    solved: Solved,
+    groups: pd.Index,
+    alone: Callable[[int], Solved],
+    t: Any,
+    fleet: Data | None,
+    at: Conditions,
+    mission: Data | None,
+    options: BoundOptions,
+) -> pd.DataFrame:
+    """Each group by itself, from the fit that `alone` makes of its number."""
+    study, request = solved.study, read_request(options | {"method": "bootstrap"})
+    times = read_values(SCORE, read_times(study, t))[1]
+    frame, mission = (None if each is None else as_frame(each) for each in (fleet, mission))
+    frame, owner = (None, None) if frame is None else _owners(study, groups, frame)
+    values, units = np.full((len(groups), len(times), 4), np.nan), 0
+    warnings: dict[str, list[str]] = {}
+    for number in (k for k in range(len(groups)) if k not in solved.reasons):
+        own, one = (
+            frame if frame is None or owner is None else frame[owner == number],
+            alone(number),
+        )
+        table = one.study.table
+        survivors = isinstance(study, DriftStudy) or table.count[table.upper == np.inf].any()
+        if not (survivors if own is None else len(own)):
+            values[number] = 0.0
+            continue
+        found = forecast_table(one, times, own, at, mission, options)
+        values[number], units = found.to_numpy(), units + found.attrs["units"]
+        for message in found.attrs["warnings"]:
+            warnings.setdefault(message, []).append(words.group_name(groups[number]))
+    said = [
+        f"For {words.counted(len(n), 'group')}, such as {n[0]}: {m}" for m, n in warnings.items()
+    ]
+    if len(said) > _MOST_WARNINGS:
+        said[_MOST_WARNINGS:] = ["Other groups have warnings too. Forecast each alone to see them."]
+    index = groups if np.ndim(t) == 0 else every_pair(groups, pd.Index(times, name="t"))
+    table = pd.DataFrame(values.reshape(-1, 4), index, COLUMNS.view())
+    table.attrs = {name: getattr(request, name) for name in _DETAILS}
+    table.attrs |= {"units": units, "warnings": said}
+    return table
+
+
+def _owners(
+    study: Study, groups: pd.Index, fleet: pd.DataFrame
+) -> tuple[pd.DataFrame, np.ndarray | None]:
+    """The fleet without the groups' columns, and each row's group, if it has those."""
+    if not all(matching_columns(name, list(fleet.columns)) for name in groups.names):
+        return fleet, None
+    keys, given, known = match_groups(groups, fleet)
+    if ((owner := known.get_indexer(given)) < 0).any():
+        row = int(owner.argmin())
+        error = unknown_name(
+            "group", words.group_name(given[row]), map(words.group_name, known[:99])
+        )
+        raise DataError(f"The fleet, {Origin(fleet).row(row)}: {error}")
+    return fleet.drop(columns=[key for key in keys if key not in study.columns]), owner

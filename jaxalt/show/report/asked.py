@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxalt._version import __version__
+from jaxalt.analyses.decisions import Decisions
 from jaxalt.inference.prediction.bound_options import BoundOptions
 from jaxalt.inference.simulation.stated_plans import StatedPlan
 from jaxalt.results.fit import Fit
@@ -33,7 +34,7 @@ class Asked(NamedTuple):
     method: str = "fisher"  # of each group's lower bound
     states_confidence: bool = True  # or else a kind of model may take its own
     unit: str | None = None  # in which the times were asked for
-    rival: tuple[dict[str, Any], ...] = ()  # a second condition, to compare with that of `use`
+    decisions: Decisions = Decisions()
 
     @property
     def fisher(self) -> BoundOptions:
@@ -73,6 +74,9 @@ def say_how_to_repeat(page: Page, study: Study, asked: Asked, **more: Any) -> Ch
         "mission": None if use is None or use.mission is None else _source_of(use.mission),
         "percent": [] if use is None else [100 * p for p in asked.p],
         "at time": asked.t,
+        "life": list(asked.decisions.life),
+        "forecast": list(asked.decisions.forecast),
+        "fleet": None if asked.decisions.fleet is None else _source_of(asked.decisions.fleet),
         "confidence": asked.confidence or None,
         **more,
     }

@@ -1,6 +1,7 @@
 """What the answer rests on, which stands with it at the top of the page."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -29,9 +30,10 @@ _DOUBTS = {
 }
 
 
-def add_grounds(page: Page, result: Fit | Fits, asked: Asked) -> None:
+def add_grounds(page: Page, result: Fit | Fits, asked: Asked, others: list[dict[str, Any]]) -> None:
+    """`others` are the conditions of any answers besides the life in use."""
     study, use = study_of(result), asked.use
-    uses, mission = ([], None) if use is None else ([use.values, *asked.rival], use.mission)
+    uses, mission = (others, None) if use is None else ([use.values, *others], use.mission)
     with times_in(study, asked.unit):
         grounds = [
             *opening.state_terms(study, [], uses, mission),  # assumed values, and tested ranges

@@ -16,9 +16,9 @@ from jaxalt.inference.checks.review import Checked
 from jaxalt.results.summary import Summary
 from jaxalt.show.drawing import canvas
 from jaxalt.show.drawing.svg import as_svg
-from jaxalt.show.report.plain_words import PlainWords, without_bootstrap_advice
+from jaxalt.show.report.plain_words import PlainWords
 from jaxalt.tables.output import plain
-from jaxalt.text import Section, cells
+from jaxalt.text import Section, cells, without_bootstrap_advice
 
 MOST_STRESSES = 4  # that get plots of their own
 _WIDE = 10  # columns
@@ -115,9 +115,10 @@ class Page:
     warnings: list[str] = field(default_factory=list)
     chapters: list[Chapter] = field(default_factory=list)
 
-    def chapter(self, name: str, title: str) -> Chapter:
-        self.chapters.append(Chapter(name, title))
-        return self.chapters[-1]
+    def chapter(self, name: str, title: str, before: str = "") -> Chapter:
+        place = [*(each.name for each in self.chapters), before].index(before)
+        self.chapters.insert(place, Chapter(name, title))
+        return self.chapters[place]
 
     def warn(self, findings: Iterable[Finding]) -> None:
         self.findings += (found := list(findings))

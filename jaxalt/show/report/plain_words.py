@@ -44,7 +44,6 @@ _CODE = re.compile(
     + r"|(?<![\w.-])(?P<name>(?:jaxalt|plot)\.[\w.]*\w(?:\([^)]*\))?|[a-z_]+\((?:at=…)?\)|NaN\b"
     r"|[a-z]+(?:_[a-z]+)+(?![\w=]))" + _IN_COMMAND.format("flag")
 )
-_ADVISES_BOOTSTRAP = re.compile(r"(?<=\.) [A-Z](?:(?!\. ).)*method='bootstrap'.*?\.(?= |$)")
 
 
 class PlainWords:
@@ -80,11 +79,6 @@ def _as_flag(option: str, written: str | None) -> str:
         return flag if value else f"{flag} ''"
     values = value if isinstance(value, list | tuple) else [value]
     return " ".join(f"{flag} {each!r}" if " " in str(each) else f"{flag} {each}" for each in values)
-
-
-def without_bootstrap_advice(message: str) -> str:
-    """For where the bound that is given is the bootstrap's already."""
-    return _ADVISES_BOOTSTRAP.sub("", message)
 
 
 def users_text(study: Study) -> Iterator[Any]:

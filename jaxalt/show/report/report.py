@@ -6,6 +6,7 @@ import threading
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxalt.analyses.decisions import Decisions, conditions_of, split_pair
 from jaxalt.errors import DataError
 from jaxalt.inference.prediction import estimands
 from jaxalt.inference.prediction.bound_options import RESAMPLES, read_request, read_seed
@@ -18,6 +19,7 @@ from jaxalt.results.predictions import study_of
 from jaxalt.show.plots import curves
 from jaxalt.show.report import degradation, demonstration, extrapolation, modes, overview, steps
 from jaxalt.show.report.asked import Asked
+from jaxalt.show.report.decisions import add_decisions
 from jaxalt.show.report.headline import add_grounds
 from jaxalt.show.report.page import Page
 from jaxalt.show.report.plain_words import PlainWords, users_text
@@ -40,6 +42,10 @@ def report(
     mission: Data | None = None,
     p: ArrayLike | None = None,
     t: ArrayLike = (),
+    life: ArrayLike = (),
+    stress: str | None = None,
+    forecast: ArrayLike = (),
+    fleet: Data | None = None,
     confidence: float | None = None,
     method: str = "fisher",
     resamples: int = RESAMPLES,
@@ -54,12 +60,16 @@ def report(
     relationship and the extrapolation. For `Fits` it brings out failed and unusual groups, and
     `method="bootstrap"` gives each group its calibrated lower bound too. The `confidence` is by
     default 95%, and for a demonstration 60% and 90%.
+
+    `life` and `stress` add `stress_for_life`, and `forecast` and `fleet` a forecast. Two conditions
+    in `at`, or two values of the groups' column, add the ratio of their lives.
     """
     if not isinstance(fit_or_fits, Fit | Fits):
         raise DataError(f"A report is on a Fit or on Fits, not a {type(fit_or_fits).__name__}.")
     study = study_of(fit_or_fits)
     mission = None if mission is None else as_frame(mission)  # a pipe can be read only once
-    tables = (mission, plan)
+    fleet = None if fleet is None else as_frame(fleet)
+    tables = (mission, plan, fleet)
     inputs = [*study.sources, *(getattr(table, "attrs", {}).get("source") for table in tables)]
     if path is not None:
         check_writable(path, inputs=inputs)
@@ -68,16 +78,26 @@ def report(
     title = "Accelerated life test report" if title is None else str(title)
     page = Page(title, PlainWords([*users_text(study), *named]))
     with _ONE_AT_A_TIME, page.keeping_warnings():
-        use = None
-        if at is not None or mission is not None or not study.columns:
+        fractions = _values(QUANTILE, _FRACTIONS if p is None else p)
+        lives, periods = (np.ravel(np.asarray(each, object)).tolist() for each in (life, forecast))
+        if (stress and not lives) or (fleet is not None and not periods):
+            raise DataError("stress= goes with life=, and fleet= with forecast=. Give that too.")
+        decisions = Decisions(lives, stress, 0.5 if p is None else fractions[0], periods, fleet)
+        use, (at, pair) = None, split_pair(fit_or_fits, at)
+        is_given = at is not None or mission is not None or not study.columns
+        if is_given and not decisions.settle_use(study, at, mission):
+            if isinstance(fit_or_fits, Fit) and len(both := conditions_of(study, at, mission)) == 2:
+                at, pair = both[0], both
             use = curves.read_use(study, at, mission)
+            at = use.values
         elif np.size(t):
             raise DataError("t= needs the conditions of use. Give at= or mission=.")
-        fractions = _values(QUANTILE, _FRACTIONS if p is None else p)
         times = _values(SCORE, read_times(study, t)) if np.size(t) else []
         level = 0.95 if confidence is None else confidence
         asked = Asked(use, fractions, times, level, resamples, read_seed(seed), plan, method)
-        asked = asked._replace(states_confidence=confidence is not None, unit=unit_asked(t))
+        asked = asked._replace(
+            states_confidence=confidence is not None, unit=unit_asked(t), decisions=decisions
+        )
         # A wrong option is the caller's to put right, not a passage for the reader.
         read_request(asked.lower("bootstrap"))
         read_request(asked.lower(method))
@@ -85,7 +105,7 @@ def report(
         if p is None and isinstance(fit_or_fits, Fits):
             asked = asked._replace(p=[LEADING_FRACTION])
         _fill(fit_or_fits, page, asked)
-        add_grounds(page, fit_or_fits, asked)
+        add_grounds(page, fit_or_fits, asked, add_decisions(page, fit_or_fits, asked, at, pair))
     html = page.html()
     if path is not None:
         write_whole(path, html, inputs=inputs)

@@ -1,5 +1,6 @@
 """What one unit of a planned test is expected to tell: the mean square of its score."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -8,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxalt.inference.kernels.drawing import hazard_since_entry
+from jaxalt.models.competing_risks import CompetingRisks
 from jaxalt.models.protocol import Model
 from jaxalt.models.records import (
     FAILURE,
@@ -85,31 +87,60 @@ def _intervals(model: Model, cell: Cell, vector: Array) -> Rows:
 
 
 def _hazard(model: Model, cell: Cell, vector: Array, log_time: Array) -> Array:
-    return hazard_since_entry(model, model.unpack(vector), Rows(log_time, None, None, cell.stress))
+    unit, stress = model.in_use(p := model.unpack(vector), cell.stress)
+    return hazard_since_entry(unit, p, Rows(log_time, None, None, stress))
 
 
 def _log_time(model: Model, cell: Cell, vector: Array, hazard: Array) -> Array:
     hazard = jnp.clip(hazard, _LEAST_HAZARD, _MOST_HAZARD)
-    return model.log_quantile(model.unpack(vector), hazard, cell.stress)
+    unit, stress = model.in_use(p := model.unpack(vector), cell.stress)
+    return unit.log_quantile(p, hazard, stress)
 
 
 def _mean_square(model: Model, vector: Array, outcomes: Rows) -> Array:
     """Each row is an outcome of the same unit, and its weight is its chance."""
 
-    def score(*outcome: Array | None) -> Array:
+    causes = len(model.modes) if isinstance(model, CompetingRisks) else 1
+    if isinstance(model, CompetingRisks):
+        model = replace(model, joint=outcomes.log_ratio is not None)
+
+    def score(cause: Array, *outcome: Array | None) -> tuple[Array, Array]:
         log_time, kind, log_ratio = jax.tree.map(lambda a: a[None], outcome)
         row = Rows(log_time, kind, jnp.ones(1), outcomes.stress, log_ratio)
-        return jax.grad(lambda point: model.log_likelihood(model.unpack(point), row))(vector)
+        if isinstance(model, CompetingRisks):
+            row = _caused_by(row, (np.arange(causes) == cause)[:, None])
+        return jax.value_and_grad(lambda at: model.log_likelihood(model.unpack(at), row))(vector)
 
-    scores = jax.vmap(score)(outcomes.log_time, outcomes.kind, outcomes.log_ratio)
-    return (scores.T * outcomes.weight) @ scores
+    def of_cause(cause: Array) -> tuple[Array, Array]:
+        each = outcomes.log_time, outcomes.kind, outcomes.log_ratio
+        return jax.vmap(lambda *outcome: score(cause, *outcome))(*each)
+
+    if causes == 1:
+        scores = of_cause(jnp.array(0))[1]
+        return (scores.T * outcomes.weight) @ scores
+    # An outcome's chance is shared among the modes as their likelihoods are.
+    log_likelihoods, scores = jax.vmap(of_cause)(jnp.arange(causes))
+    weights = jax.nn.softmax(log_likelihoods, 0) * outcomes.weight[None]
+    return jnp.einsum("co,coi,coj->ij", weights, scores, scores)
 
 
-def expect(model: Model, item: tuple[Cell, Array], vector: Array) -> Expectation:
+def _caused_by(row: Rows, caused: Array) -> Rows:
+    """The other modes are survivors, from when the unit was last seen working."""
+    unseen = ~caused & (row.kind == LEFT_CENSORED)[None]
+    extra = {
+        "log_time": jnp.where(unseen, -jnp.inf, row.log_time[None]),
+        "kind": jnp.where(caused, row.kind[None], SURVIVOR),
+    }
+    if row.log_ratio is not None:
+        extra["log_ratio"] = caused * row.log_ratio[None]
+    return row._replace(extra=extra)
+
+
+def expect(model: Model, independent: bool, item: tuple[Cell, Array], vector: Array) -> Expectation:
     """The item is a cell, and the cumulative hazard at which its last failure is due."""
     cell, hazard = item
     return Expectation(
-        unit_information(model, cell, vector),
+        unit_information(model, cell, vector) if independent else None,
         -jnp.expm1(-_hazard(model, cell, vector, cell.log_stop[None])[0]),
         jnp.minimum(_log_time(model, cell, vector, hazard[None])[0], cell.log_stop),
     )

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -29,6 +30,11 @@ class Conclusion(NamedTuple):
 def draw_outcomes(model: Model, template: Template, key: Array, truth: Array) -> Rows:
     """Without the stresses, which are the template's."""
     return draw_test(model, template, truth, key)._replace(stress=None)
+
+
+def observed_information(model: Model, template: Template, key: Array, truth: Array) -> Array:
+    rows = draw_test(model, template, truth, key)
+    return -jax.hessian(lambda vector: model.log_likelihood(model.unpack(vector), rows))(truth)
 
 
 def conclude(

@@ -1,0 +1,69 @@
+"""The report's chapter on what was asked besides the lives, and its sentences in the answer."""
+
+from functools import partial
+from typing import Any
+
+from jaxalt.analyses.decisions import (
+    Decision,
+    Decisions,
+    conditions_of,
+    ratio_of_conditions,
+    ratio_of_groups,
+)
+from jaxalt.results.fit import Fit
+from jaxalt.results.fits import Fits
+from jaxalt.results.predictions import study_of
+from jaxalt.show.plots.forecast import forecast
+from jaxalt.show.report.asked import Asked
+from jaxalt.show.report.page import Page, Passage
+from jaxalt.study.study import Study
+from jaxalt.tables.conditions import Conditions
+
+_MOST_ROWS = 100
+
+
+def add_decisions(
+    page: Page, fitted: Fit | Fits, asked: Asked, at: Conditions, pair: list[Any]
+) -> list[dict[str, Any]]:
+    """`pair` holds two groups or conditions to compare. Returns the conditions of the answers."""
+    study, questions = study_of(fitted), asked.decisions
+    if not (questions.life or questions.forecast or pair):
+        return []
+    mission = None if asked.use is None else asked.use.mission
+    method = asked.method if isinstance(fitted, Fits) else "likelihood"
+    options: Any = asked.lower("bootstrap" if page.calibrated else method) | {"side": "both"}
+    if study.specification.kind == "demonstration":
+        options = {"confidence": asked.confidence if asked.states_confidence else 0.9}
+    found = questions._replace(forecast=()).answer(fitted, at, mission, options)
+    simulated = asked.lower("bootstrap") | {"side": "both"}
+    found += questions._replace(life=()).answer(fitted, at, mission, simulated)
+    if pair and isinstance(fitted, Fits):
+        found.append(ratio_of_groups(fitted, pair, asked.p[0], at, mission, options))
+    elif pair and isinstance(fitted, Fit):
+        found.append(ratio_of_conditions(fitted, pair, asked.p[0], mission, options))
+
+    chapter = page.chapter("decisions", "What else was asked", before="repeat")
+    for each in found:
+        page.warn(each.findings)
+        chapter.section(each.section(study), most=_MOST_ROWS)
+        if each.quantity == "forecast" and isinstance(fitted, Fit):
+            draw = partial(_draw, fitted, questions, questions.whereabouts(at, mission) | simulated)
+            caption = "Failed units are not replaced. Each interval is for its own period alone."
+            chapter.figure("plot of the forecast", draw, caption, 3.2)
+    # Without conditions of use these are the answer, and otherwise they follow it.
+    parts = page.answer.parts
+    place = 0 if asked.use is None else next((k for k, p in enumerate(parts) if not p.style), 0)
+    parts[place:place] = [Passage("text", each.sentence, "lead") for each in found]
+    return [use for each in found for use in _conditions(study, each)]
+
+
+def _draw(fit: Fit, questions: Decisions, options: dict[str, Any], ax: Any) -> None:
+    forecast(fit, list(questions.forecast), questions.fleet, ax=ax, **options)
+
+
+def _conditions(study: Study, decision: Decision) -> list[dict[str, Any]]:
+    if decision.quantity != "stress_for_life":
+        return [decision.at] if decision.quantity == "life_ratio" else []
+    found, name = decision.table["estimate"].dropna(), decision.table.attrs["stress"]
+    ends = decision.at | {name: [found.min(), found.max()]}
+    return conditions_of(study, ends, None) if len(found) else []
