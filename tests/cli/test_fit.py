@@ -128,6 +128,10 @@ def test_warnings_go_to_standard_error_once():
     ran = command("fit bars.csv --stress Voltage=power --use Voltage=12 --json")
     assert ran.err.count("far extrapolation") == 1
     assert "far extrapolation" in strict(ran.out)["warnings"][0]
+    ran = command("fit bars.csv --stress Voltage=power --use Voltage=12 --fixed shape=6")
+    assert "The model failed a check. Read the" in ran.out
+    for warning in ("far extrapolation", "does not fit the data"):
+        assert warning in ran.err and warning not in ran.out
 
 
 def test_help_imports_neither_jax_nor_pandas():

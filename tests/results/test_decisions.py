@@ -131,3 +131,53 @@ def test_the_command_speaks_in_the_engineers_units(tmp_path):
     assert count["estimate"] == pytest.approx(bars().forecast(1)["estimate"].item())
     with pytest.raises(jaxalt.DataError, match="no known unit"):
         jaxalt.fit(stopped(np.arange(1.0, 30))).reliability("10 y")
+
+
+def test_a_histogram_ages_a_unit_by_miners_rule():
+    fit = bars()
+    p = fit.parameters["estimate"]
+    mission = pd.DataFrame({"Voltage": [120, 160, 200, 0], "hours": [7000, 1000, 0, 2000]})
+    rate = np.array([0.7, 0.1]) @ (np.exp(-p["intercept"]) * np.array([120, 160]) ** -p["Voltage"])
+    law = stats.weibull_min(p["shape"], scale=1 / rate)
+    assert fit.quantile(0.01, mission=mission)["estimate"].item() == pytest.approx(law.ppf(0.01))
+    found = fit.hazard(30, mission=mission.rename(columns={"hours": "share"}))
+    assert found["estimate"].item() == pytest.approx(law.pdf(30) / law.sf(30))
+    for column, fault in (
+        ({"cycles": [1, 2]}, "counts cycles, but the data's lives are in hours"),
+        ({"hours": [1, -2]}, "Column 'hours', .*-2 is no amount"),
+        ({"hours": [0, 0]}, "no time at any condition"),
+        ({"hours": [1, 2], "days": [1, 2]}, "may both give the time"),
+    ):
+        with pytest.raises(jaxalt.DataError, match=fault):
+            fit.quantile(0.01, mission=pd.DataFrame({"Voltage": [120, 160], **column}))
+
+
+def test_under_a_cycle_the_ratio_of_two_levels_is_still_their_coefficient():
+    fit = jaxalt.fit(parts(), {"volts": "power", "part": "category"})
+    day = pd.DataFrame({"start": [0, 1], "end": [1, 24], "volts": [20, 5], "repeat": True})
+    found = jaxalt.compare(fit, fit, 0.1, ({"part": "B"}, {"part": "A"}), mission=day).iloc[0]
+    expected = np.exp(fit.parameters.loc["part[B]"])
+    assert found.drop("std_error").tolist() == pytest.approx(expected.drop("std_error").tolist())
+
+
+def test_each_group_has_its_own_fleet_and_decisions(tmp_path):
+    fits = jaxalt.fit_many(parts(), {"volts": "power"}, by="part")
+    fleet = pd.DataFrame({"part": ["B", "A", "B"], "count": [100, 500, 300], "volts": [8, 9, 12]})
+    fleet.to_csv(tmp_path / "fleet.csv", index=False)
+    parts().to_csv(tmp_path / "parts.csv", index=False)
+    asked = f"--forecast 300 --fleet {tmp_path}/fleet.csv --life 1000 --resamples 200 --percent 10"
+    use = "--use volts=10 --use part=A --use part=B"
+    ran = command(f"fit {tmp_path}/parts.csv --stress volts=power --by part {asked} {use} --json")
+    record, lives = json.loads(ran.out), []
+    for group in record["groups"]:
+        p, own = fits.table.loc[group["group"]], fleet[fleet["part"] == group["group"]]
+        law = stats.weibull_min(p["shape"], scale=np.exp(p["intercept"]))
+        life, stress, count = (each["estimate"] for each in group["predictions"])
+        assert law.ppf(0.1) * stress ** p["volts"] == pytest.approx(1000)
+        assert count == pytest.approx(own["count"] @ law.cdf(300 * own["volts"] ** -p["volts"]))
+        lives.append(life)
+    assert record["life_ratio"]["estimate"] == pytest.approx(lives[1] / lives[0])
+    with pytest.raises(jaxalt.DataError, match="has its own 'volts'"):
+        fits.forecast(300, fleet, at={"volts": 8})
+    with pytest.raises(jaxalt.DataError, match="no group 'C'"):
+        fits.forecast(300, fleet.replace("A", "C"))

@@ -205,21 +205,28 @@ class _UseLine:
     ) -> None:
         self._bounds = name_bounds(read_request(options))
         self._p = paper.evenly(*limits, curves.points_along(options))
-        self._steady = use.mission is None
+        study = study_of(fit)
+        where = "the mission" if use.mission is not None else words.level_text(study, use.values)
+        self._label = f"Use: {where}" if where else "Maximum likelihood"
+        # A life leaps over the idle parts of a mission, and over a plateau of the fraction failed.
+        # There the bounds are put on the fraction.
+        levels_off = study.specification.population or study.specification.some_never_fail
+        self._steady = use.mission is None and not levels_off
         if self._steady:
-            where = words.level_text(study_of(fit), use.values)
-            self._label = f"Use: {where}" if where else "Maximum likelihood"
             found = curves.lives(fit, self._p, use.at, None, options)[0]
             self._time, self._low, self._high = found.T
             # There is room for the bounds too, unless they are vast.
             self.extent = np.clip(found, found[:, :1] / 100, found[:, :1] * 3).ravel()
             return
-        # A life leaps over the idle parts of a mission, so the bounds are put on the fraction.
-        self._label = "Use: the mission"
         time = curves.lives(fit, self._p, use.at, use.mission)[0, :, 0]
         self.extent = np.where(np.isnan(time), use.end, time)
-        beyond = np.outer(self.extent[[0, -1]], np.geomspace(1 / 30, 30, 2 * len(time) // 9))
-        self._time = np.unique(np.minimum(np.append(self.extent, beyond), use.end))
+        known = self.extent[np.isfinite(self.extent) & (self.extent > 0)]
+        known = known if len(known) else study.table.lower.max(keepdims=True)
+        beyond = np.outer(known[[0, -1]], np.geomspace(1 / 30, 30, 2 * len(time) // 9))
+        if use.mission is None:  # evenly, as far as the test went and farther
+            last = max(known[-1], study.table.lower.max())
+            known, beyond = np.geomspace(known[0] / 30, 1000 * last, len(time)), np.empty(0)
+        self._time = np.unique(np.minimum(np.append(known, beyond), use.end))
         found = curves.surviving(fit, self._time, use.at, use.mission, options)[0]
         self._p, self._high, self._low = 1 - found.T
 

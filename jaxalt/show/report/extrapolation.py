@@ -25,11 +25,13 @@ from jaxalt.show.report.asked import Asked
 from jaxalt.show.report.page import MOST_STRESSES, Chapter, Page
 from jaxalt.study import words
 from jaxalt.study.durations import times_in
+from jaxalt.study.lots import lots_with_units
 from jaxalt.study.words import METHOD_TITLES, name_life
 from jaxalt.tables.profiles import read_profiles
 
 # With this many failures the calibration is smaller than the noise of simulating it.
 _TOO_MANY_TO_CALIBRATE = 2000
+_MANY_LOTS = 500
 _COLUMNS = {"fisher": "Fisher", "likelihood": "likelihood ratio", "bootstrap": "bootstrap"}
 _KINDS = (
     "Fisher bounds are quick, but optimistic with few failures. Likelihood-ratio bounds are "
@@ -85,8 +87,9 @@ def precompile(fit: Fit, asked: Asked) -> None:
 
 def _is_calibrated(fit: Fit) -> bool:
     """Another kind of model may rest on few data, as on a few lots, however many units failed."""
-    model = study_of(fit).specification
-    return bool(model.kind or model.lot) or fit.failures < _TOO_MANY_TO_CALIBRATE
+    study = study_of(fit)
+    few_lots = bool(study.specification.lot) and lots_with_units(study).sum() < _MANY_LOTS
+    return bool(study.specification.kind or few_lots) or fit.failures < _TOO_MANY_TO_CALIBRATE
 
 
 def _plan_text(plan: Any) -> Any:

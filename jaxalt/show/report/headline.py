@@ -73,7 +73,8 @@ def _how_far(fit: Fit | Fits, asked: Asked) -> list[str]:
     with suppress(ValueError):  # the page says elsewhere why there is no life
         lives = curves.lives(fit, p, use.at, use.mission)[0, 0, 0] if isinstance(fit, Fit) else 0
         if isinstance(fit, Fit) and 0 < lives < np.inf:
-            times = {f"The {life}": lives} | times
+            if study.specification.kind != "degradation":  # which has a finding of its own
+                times = {f"The {life}": lives} | times
             mildest = curves.mildest(fit)
             factor = lives / curves.lives(fit, p, mildest.at)[0, 0, 0]
             if factor > 1.05 and study.columns:

@@ -22,6 +22,7 @@ from jaxalt.text import Section, cells, without_bootstrap_advice
 
 MOST_STRESSES = 4  # that get plots of their own
 _WIDE = 10  # columns
+_ENDLESS = {"inf": "∞", "-inf": "−∞"}
 _HEADERS = {"std_error": "standard error", "p_value": "p-value", "aicc": "AICc"}
 
 
@@ -75,6 +76,13 @@ class Chapter:
     ) -> None:
         """Without its index. Of more than `most` rows, the middle ones are left out."""
         rows, numeric = cells(table, most)
+        rows = [
+            [
+                _ENDLESS.get(cell, cell) if own else cell
+                for cell, own in zip(row, numeric, strict=True)
+            ]
+            for row in rows
+        ]
         numeric[0] = False  # it names the row
         rows[0] = [_HEADERS.get(name, name) for name in rows[0]]
         style = style or "wide" * (len(numeric) >= _WIDE)

@@ -150,3 +150,12 @@ def test_numbers_as_engineers_write_them():
     texts = ["154.7", "873,000", "10,000", "0.002502", "−2.5×10¹²", "10⁻⁷", "0", "∞"]
     assert list(map(number, values)) == texts
     assert chance(0.99999912) == "99.999912%"
+
+
+def test_a_forecast_has_a_bar_for_each_period(bars, ax):
+    p, fleet = bars.parameters["estimate"], pd.DataFrame({"count": [1000], "Voltage": [150]})
+    scale = np.exp(p["intercept"]) * 150 ** p["Voltage"]
+    failed = -1000 * np.expm1(-((8.76 * np.arange(11) / scale) ** p["shape"]))
+    plot.forecast(bars, "10 y", fleet, resamples=200, ax=ax)
+    assert [bar.get_height() for bar in ax.patches] == pytest.approx(np.diff(failed))
+    assert ax.get_xlim() == (0, 10) and ax.get_xlabel() == "Years from now"

@@ -56,10 +56,36 @@ def test_it_has_the_three_steps_and_what_repeats_it(pages):
     assert re.search("Weibull -87.717 .* Lognormal -89.519", section(page, "distribution"))
     assert "intercept 53.387 9.4614" in section(page, "relationship")
     assert "The answer depends on the relationship" in section(page, "warnings")
-    for option in ("{'Voltage': 'power'}", "resamples 200", "seed 7", jaxalt.__version__):
+    for option in ("Voltage = power", "resamples 200", "seed 7", jaxalt.__version__):
         assert option in section(page, "repeat")
     assert page.count("<figure>") == 8
     assert 'class="missing"' not in page
+
+
+@pytest.mark.parametrize("name", ["bars", "lots"])
+def test_it_has_no_python_and_says_what_made_it(pages, name):
+    page = (pages / f"{name}.html").read_text("utf-8")
+    text = html.unescape(re.sub("<[^>]*>", " ", page.partition("<body")[2]))
+    assert not re.findall(r"jaxalt\.\w+|\w+\(\)|\{'|[a-z]+='|[a-z]+= |\b[a-z]+_[a-z]+\b", text)
+    assert re.search(
+        rf"Made by jaxalt {jaxalt.__version__} from .*, with stresses: \w+ = pow", text
+    )
+
+
+def test_the_answer_carries_the_decisions_and_what_they_rest_on(bars, no_figures):
+    at = {"Voltage": [120, 130]}
+    page = jaxalt.report(bars, at=at, p=0.01, life=100, forecast="1 y", t="10 y", **QUICK)
+    answer, exponent = section(page, "answer"), bars.parameters.loc["Voltage", "estimate"]
+    for passage in (
+        f"the B1 life is {154.69 / 8.76:.4g} years",
+        "gives a B1 life of 100 thousand hours is 125.5;",
+        "Among the 39 units still on test, the number expected to fail within a further 1 years",
+        f"at Voltage = 130 over that at Voltage = 120 is {(130 / 120) ** exponent:.4g};",
+        "Voltage was tested from 170 to 220",
+        f"is {(120 / 170) ** exponent:.2g} times that at the mildest tested condition",
+    ):
+        assert passage in answer
+    assert 'alt="The plot of the forecast"' in page
 
 
 def test_without_use_conditions_it_says_what_to_give(bars, no_figures):
@@ -99,7 +125,7 @@ def test_a_step_test_under_a_mission_that_ends(stepped, no_figures):
 def test_an_overview_brings_out_failed_and_unusual_groups(pages):
     page = (pages / "lots.html").read_text("utf-8")
     assert "Of 12 groups, 1 has no estimate, and 1 stands apart" in section(page, "answer")
-    assert "idle 0 no_failures No unit failed" in section(page, "failed")
+    assert "idle 0 no failures No unit failed" in section(page, "failed")
     assert "<b>$short$ B1 life" in section(page, "unusual")
 
 
@@ -111,7 +137,7 @@ def test_the_same_fit_gives_the_same_page(pages, lots):
     ("options", "words"),
     [
         ({"at": {"volts": 1}}, "no stress 'volts'"),
-        ({"at": {"Voltage": [120, 130]}}, "one use condition"),
+        ({"at": {"Voltage": [120, 130, 140]}}, "one use condition"),
         ({"at": USE, "p": 10}, "between 0 and 1"),
         ({"at": USE, "confidence": 95}, "between 0 and 1"),
         ({"at": USE, "resamples": 5}, "cannot place a bound"),

@@ -1,0 +1,35 @@
+"""The library's messages as the reader of a report gets them."""
+
+import pytest
+
+from jaxalt.show.report.plain_words import PlainWords
+from jaxalt.text import without_bootstrap_advice
+
+
+@pytest.mark.parametrize(
+    ("message", "plain"),
+    [
+        ("Assume it with fixed={'lot_sigma': …} (--fixed).", "Assume it with --fixed lot_sigma=…."),
+        ("Pass own_start=True (--own-start).", "Pass --own-start."),
+        ("Pass unit=True (--repeated).", "Pass --repeated."),
+        ("If so, pass count='n 1' (--count).", "If so, pass --count 'n 1'."),
+        ("Use method='likelihood', or stop.", "Use --bounds likelihood, or stop."),
+        ("Leave lot= out, or population= (--population).", "Leave --lot out, or --population."),
+        ("Use jaxalt.demonstrate (jaxalt demonstrate).", "Use jaxalt demonstrate."),
+        ("It is so. compare_paths() shows it.", "It is so. The ranking of paths shows it."),
+        ("So lot_sigma is 0: no_failures.", "So lot sigma is 0: no failures."),
+    ],
+)
+def test_code_becomes_flags_and_words(message, plain):
+    assert PlainWords()(message) == plain
+
+
+def test_the_users_own_text_stays():
+    text = "At temp_c = 5, ln(temp_c) of f() and lot= in column 'a_b' is the unit's own t=168."
+    assert PlainWords(["temp_c", "f()", "lot="])(text) == text
+
+
+def test_only_the_advice_goes():
+    advice = "Until then, use method='bootstrap' (--bounds bootstrap)."
+    found = without_bootstrap_advice(f"4 lots are few. Test 5. {advice} It is 2.5 times.")
+    assert found == "4 lots are few. Test 5. It is 2.5 times."
