@@ -24,6 +24,11 @@ _REACHES = (1.0, 0.6, 0.3, 0.1)  # of the starts from the harshest corner, where
 _STARTS, _STARTS_WITH_A_SPARE = 16, 8
 _WORTH_A_CELL = 0.01  # of the variance
 _BALANCE = {1: 1e-6, 2: 2e-3}  # by the number of stresses
+_BALANCE_OF_MODES = 0.1  # or a mode that does not matter in use would be left without an estimate
+
+
+def modes_in(truth: Truth) -> list[Any]:
+    return list(getattr(truth.model, "modes", [truth.model]))
 
 
 def count_cells(truth: Truth) -> int:
@@ -32,7 +37,7 @@ def count_cells(truth: Truth) -> int:
         max(
             count_coefficients(own.root), int((own.named("sigma", "sigma_slopes") & own.free).sum())
         )
-        for own in getattr(truth.model, "modes", [truth.model])
+        for own in modes_in(truth)
     )
 
 
@@ -44,7 +49,8 @@ def find_candidates(
     surface = pick(cells_under([rule], Stress(None), np.ones(1)), 0)._replace(
         stress=region.surface(truth)
     )
-    shared = (surface, truth.vector, slope, np.array(_BALANCE[stresses]))
+    balance = _BALANCE_OF_MODES if len(modes_in(truth)) > 1 else _BALANCE[stresses]
+    shared = (surface, truth.vector, slope, np.array(balance))
 
     def descend_from(starts: list[Start]) -> list[Optimum]:
         found = run(

@@ -215,6 +215,7 @@ class _UseLine:
         if self._steady:
             found = curves.lives(fit, self._p, use.at, None, options)[0]
             self._time, self._low, self._high = found.T
+            self._line = self._time, self._p
             # There is room for the bounds too, unless they are vast.
             self.extent = np.clip(found, found[:, :1] / 100, found[:, :1] * 3).ravel()
             return
@@ -225,17 +226,21 @@ class _UseLine:
         beyond = np.outer(known[[0, -1]], np.geomspace(1 / 30, 30, 2 * len(time) // 9))
         if use.mission is None:  # evenly, as far as the test went and farther
             last = max(known[-1], study.table.lower.max())
-            known, beyond = np.geomspace(known[0] / 30, 1000 * last, len(time)), np.empty(0)
+            known, beyond = np.geomspace(known[0] / 30, 30 * last, len(time)), np.empty(0)
         self._time = np.unique(np.minimum(np.append(known, beyond), use.end))
         found = curves.surviving(fit, self._time, use.at, use.mission, options)[0]
         self._p, self._high, self._low = 1 - found.T
+        self._line = self._time, self._p
+        if use.mission is None:  # it bends between the few points of a dear band
+            fine = np.geomspace(self._time[0], self._time[-1], _LINE_POINTS)
+            self._line = fine, 1 - curves.surviving(fit, fine, use.at, None, None)[0, :, 0]
 
     def draw(self, ax: Axes, with_line: bool = True, label: str = "") -> list[canvas.Entry]:
         along = self._p if self._steady else self._time
         shade = canvas.band(ax, along, self._low, self._high, canvas.INK, upright=self._steady)
         if not with_line:
             return [(shade, self._bounds)]
-        (line,) = ax.plot(self._time, self._p, color=canvas.INK, linewidth=1.7, label="Use")
+        (line,) = ax.plot(*self._line, color=canvas.INK, linewidth=1.7, label="Use")
         return [(line, label or self._label), (shade, self._bounds)]
 
 
