@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.analyses.comparison import compare
+from jaxalt.analyses.demonstration.figures import CONFIDENCES
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.findings import Finding
 from jaxalt.inference.prediction.bound_options import Request
@@ -40,6 +41,17 @@ class Decision(NamedTuple):
     @property
     def bounds(self) -> dict[str, Any]:
         return {name: self.table.attrs[name] for name in ("confidence", "side", "method")}
+
+    def conditions(self, study: Study) -> list[dict[str, Any]]:
+        """Those that its estimates reach, or without estimates its bounds."""
+        if self.quantity != "stress_for_life":
+            return [self.at] if self.quantity == "life_ratio" else []
+        found = self.table["estimate"].dropna().to_numpy()
+        if not len(found):
+            found = self.table[["lower", "upper"]].to_numpy()
+            found = found[np.isfinite(found) & (found != 0)]
+        ends = {self.table.attrs["stress"]: [found.min(), found.max()]} if len(found) else {}
+        return conditions_of(study, self.at | ends, None) if ends else []
 
     def section(self, study: Study) -> Section:
         table = self.table.reset_index(drop=self.quantity == "life_ratio", allow_duplicates=True)
@@ -77,6 +89,8 @@ class Decisions(NamedTuple):
 
     def _stress(self, fitted: Fit | Fits, at: Any, options: Any) -> Decision:
         study = study_of(fitted)
+        if study.specification.kind == "demonstration":
+            options = {"confidence": CONFIDENCES[-1]} | options
         table = fitted.stress_for_life(list(self.life), at, p=self.p, stress=self.stress, **options)
         name, life = table.attrs["stress"], table.index.get_level_values(-1)[0]
         held = {key: value for key, value in (at or {}).items() if not names_stress(key, name)}
@@ -111,7 +125,8 @@ class Decisions(NamedTuple):
         units = f"{table.attrs['units']:,} units"
         units = f"the fleet's {units}" if where else f"the {units} still on test"
         time = words.time_text(study_of(fitted), table.index.get_level_values(-1)[0])
-        subject = f"Among {units}, the number expected to fail within a further {time}"
+        among = units if isinstance(fitted, Fit) else "each group's units"
+        subject = f"Among {among}, the number expected to fail within a further {time}"
         sentence = _state(fitted, subject, table, words.number)
         title = f"Failures among {units} within a further time"
         return Decision("forecast", sentence, title, table, where.get("at", {}))
@@ -125,14 +140,15 @@ def _state(
         values = table["estimate"].to_numpy().reshape(len(groups), -1)[:, 0]
         if np.isnan(values).all():
             return f"{subject} has no estimate in any group."
-        ends = (np.nanargmin(values), np.nanargmax(values))
-        low, high = (f"{text(values[k])} ({words.group_name(groups[k])})" for k in ends)
+        extremes = (np.nanargmin(values), np.nanargmax(values))
+        low, high = (f"{text(values[k])} ({words.group_name(groups[k])})" for k in extremes)
         return f"{subject} runs from {low} to {high}."
     row, side = table.iloc[0], table.attrs["side"]
     ends = {
         s: text(row[s]) for s in ("lower", "upper") if side in (s, "both") and np.isfinite(row[s])
     }
     claim = " and ".join(f"at {'least' if s == 'lower' else 'most'} {ends[s]}" for s in ends)
+    claim = f"between {ends['lower']} and {ends['upper']}" if len(ends) == 2 else claim
     sure = f"with {words.percent(table.attrs['confidence'])} confidence"
     if np.isnan(row["estimate"]):
         return f"{subject} is {claim}, {sure}." if claim else f"{subject} was not found."

@@ -73,8 +73,12 @@ def answer(asked: Wanted, fitted: Any, checked: bool, amend: Any = None) -> Resu
 
 
 def _to_summary(study: Any, summary: Any, found: list["Decision"]) -> Any:
+    from jaxalt.results.opening import state_terms
     from jaxalt.results.summary import prediction_record
 
+    if found and not summary.caveats:
+        uses = [use for each in found for use in each.conditions(study)]
+        summary.caveats.extend(state_terms(study, [], uses))
     for each in found:
         summary.opening.append(each.sentence)
         summary.lives.insert(0, each.section(study))

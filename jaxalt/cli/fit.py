@@ -127,9 +127,8 @@ def fit(
     asked = decisions.asking(asked, life, find, forecast, fleet)
     data = o.read_table(file, sheet, encoding, separator, decimal)
     with working(device, scheduler):
-        one: Any
         one, many = (fitting.fit, fitting.fit_many) if mode is None else (fit_modes, fit_modes)
-        fitted = many(data, by=groups, **options) if groups else one(data, **options)
+        fitted: Any = many(data, by=groups, **options) if groups else one(data, **options)
         result = decisions.answer(asked, fitted, checks)
         if save is not None:
             fitted.save(save)

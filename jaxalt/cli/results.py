@@ -121,9 +121,10 @@ class Wanted:
 
         from jaxalt.results.opening import what_to_give
         from jaxalt.results.predictions import description_of, study_of
+        from jaxalt.study.durations import times_in, unit_asked
 
         self.check_conditions(fit)
-        with doing("working out the bounds"):
+        with doing("working out the bounds"), times_in(study_of(fit), unit_asked(self.t)):
             summary = description_of(fit).summarise(
                 self.use, self.p, self.t, self.mission, self.bounds
             )
@@ -150,7 +151,7 @@ class Wanted:
         return Result.of(summary.sections + last_sections, record, summary.warnings)
 
     def of_fits(self, fits: "Fits", amend: Callable | None = None) -> Result:
-        from jaxalt.results.opening import in_brief
+        from jaxalt.results.opening import in_brief, state_terms
         from jaxalt.results.overview import overview
         from jaxalt.results.predictions import description_of, study_of
         from jaxalt.study.words import group_name
@@ -183,7 +184,8 @@ class Wanted:
             warnings.insert(0, Finding("without_estimate", lacking))
         if found.opening:
             brief = in_brief(messages(warnings))
-            sections.insert(0, Section("", [" ".join(found.opening), *brief]))
+            terms = state_terms(study_of(fits), [], [found.use], self.mission)
+            sections.insert(0, Section("", [" ".join(found.opening + terms), *brief]))
         return Result.of(sections, record, warnings, len(reasons) < len(fits))
 
     def check_conditions(self, fitted: "Fit | Fits") -> None:
@@ -223,6 +225,8 @@ class Wanted:
         uses = conditions_of(study, self.use, self.mission) if self.use else []
         if len(uses) == 1:
             stated |= {f"at {name}": value for name, value in uses[0].items()}
+        if self.decisions and self.decisions.forecast and study.table.group is not None:
+            stated["method of forecast"] = "bootstrap"
         if self.mission is not None:
             stated["mission"] = os.path.basename(self.mission.attrs.get("source") or "-")
         return stated | ({"time unit": unit} if (unit := time_unit(study)) else {})

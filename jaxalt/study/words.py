@@ -110,7 +110,8 @@ def life_text(study: Study, value: float) -> str:
 def time_text(study: Study, time: float) -> str:
     """A stated time with all its digits, as it stands after "at"."""
     if asked := ASKED_UNIT.get():
-        return f"{number(time * asked[0], 6)} {asked[1]}"
+        text = number(time * asked[0], 6)
+        return f"{text} {asked[1].removesuffix('s') if text == '1' else asked[1]}"
     unit = time_unit(study)
     return f"{number(time, 10)} {unit}" if unit else f"time {number(time, 10)}"
 

@@ -8,6 +8,9 @@ import pandas as pd
 import pytest
 
 import jaxalt
+from jaxalt.cli.results import Result
+from jaxalt.findings import Finding
+from jaxalt.text import Section
 from tests.cli.support import command
 from tests.support import lots, printed
 
@@ -128,10 +131,22 @@ def test_warnings_go_to_standard_error_once():
     ran = command("fit bars.csv --stress Voltage=power --use Voltage=12 --json")
     assert ran.err.count("far extrapolation") == 1
     assert "far extrapolation" in strict(ran.out)["warnings"][0]
-    ran = command("fit bars.csv --stress Voltage=power --use Voltage=12 --fixed shape=6")
-    assert "The model failed a check. Read the" in ran.out
-    for warning in ("far extrapolation", "does not fit the data"):
-        assert warning in ran.err and warning not in ran.out
+    ran = command("fit bars.csv --stress Voltage=power --use Voltage=12")
+    assert "Read the warning before" in ran.out
+    assert (ran.out + ran.err).count("far extrapolation") == ran.err.count("far extrapolation") == 1
+
+
+def test_a_failed_check_is_printed_once(capsys):
+    failed = "The fit is poor. Try another."
+    sections = [
+        Section("", ["The answer.", "Warning: The fit is poor."]),
+        Section("Checks", [failed]),
+    ]
+    Result.of(sections, {}, [Finding("distribution_check", failed)]).show(as_json=False)
+    assert tuple(capsys.readouterr()) == (
+        "The answer.\nThe model failed a check. Read the warning before relying on this.\n",
+        f"Warning: {failed}\n",
+    )
 
 
 def test_help_imports_neither_jax_nor_pandas():

@@ -187,8 +187,9 @@ def _forecast(
     whole = mean_information(truth, plans, aim.seed) if truth.lots else None
     for k, (plan, cells) in enumerate(zip(plans, expect_cells(truth, plans), strict=True)):
         failures = expected_failures(plan, cells.chance)
-        parts = (cells.information, plan.units) if whole is None else (whole[k, None], np.ones(1))
-        error = variance(truth, *parts, slope) ** 0.5
+        information = cells.information if whole is None else whole[k, None]
+        units = plan.units if whole is None else np.ones(1)
+        error = variance(truth, information, units, slope) ** 0.5
         reason = _why_hopeless(aliases, failures, error)
         forecasts.append(
             Forecast(

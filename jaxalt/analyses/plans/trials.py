@@ -88,8 +88,10 @@ def _schedule(truth: Truth, plan: Plan) -> tuple[Rows, Schedule, np.ndarray]:
         source, lot = np.nonzero(units := np.diff(dealt, axis=0))
         extra = {LOT: lot.astype(np.int32)}
         rows = pick_rows(rows, source)._replace(weight=units[source, lot], extra=extra)
-    own = (each[source] for each in (plan.log_stop, plan.failures, grid, timed))
-    return rows, Schedule(*own, grids), source  # type: ignore[call-arg]
+    log_stop, failures, grid, timed = (
+        a[source] for a in (plan.log_stop, plan.failures, grid, timed)
+    )
+    return rows, Schedule(log_stop, failures, grid, timed, grids), source
 
 
 def _stacks(truth: Truth, plans: Sequence[Plan]) -> list[tuple[Model, Stack]]:

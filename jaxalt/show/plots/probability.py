@@ -223,7 +223,7 @@ class _UseLine:
         self.extent = np.where(np.isnan(time), use.end, time)
         known = self.extent[np.isfinite(self.extent) & (self.extent > 0)]
         known = known if len(known) else study.table.lower.max(keepdims=True)
-        beyond = np.outer(known[[0, -1]], np.geomspace(1 / 30, 30, 2 * len(time) // 9))
+        beyond: np.ndarray = np.outer(known[[0, -1]], np.geomspace(1 / 30, 30, 2 * len(time) // 9))
         if use.mission is None:  # evenly, as far as the test went and farther
             last = max(known[-1], study.table.lower.max())
             known, beyond = np.geomspace(known[0] / 30, 30 * last, len(time)), np.empty(0)

@@ -4,9 +4,7 @@ from functools import partial
 from typing import Any
 
 from jaxalt.analyses.decisions import (
-    Decision,
     Decisions,
-    conditions_of,
     ratio_of_conditions,
     ratio_of_groups,
 )
@@ -16,7 +14,6 @@ from jaxalt.results.predictions import study_of
 from jaxalt.show.plots.forecast import forecast
 from jaxalt.show.report.asked import Asked
 from jaxalt.show.report.page import Page, Passage
-from jaxalt.study.study import Study
 from jaxalt.tables.conditions import Conditions
 
 _MOST_ROWS = 100
@@ -33,7 +30,7 @@ def add_decisions(
     method = asked.method if isinstance(fitted, Fits) else "likelihood"
     options: Any = asked.lower("bootstrap" if page.calibrated else method) | {"side": "both"}
     if study.specification.kind == "demonstration":
-        options = {"confidence": asked.confidence if asked.states_confidence else 0.9}
+        options = {"confidence": asked.confidence} if asked.states_confidence else {}
     found = questions._replace(forecast=()).answer(fitted, at, mission, options)
     simulated = asked.lower("bootstrap") | {"side": "both"}
     found += questions._replace(life=()).answer(fitted, at, mission, simulated)
@@ -52,18 +49,10 @@ def add_decisions(
             chapter.figure("plot of the forecast", draw, caption, 3.2)
     # Without conditions of use these are the answer, and otherwise they follow it.
     parts = page.answer.parts
-    place = 0 if asked.use is None else next((k for k, p in enumerate(parts) if not p.style), 0)
+    place = 0 if asked.use is None else len(parts)
     parts[place:place] = [Passage("text", each.sentence, "lead") for each in found]
-    return [use for each in found for use in _conditions(study, each)]
+    return [use for each in found for use in each.conditions(study)]
 
 
 def _draw(fit: Fit, questions: Decisions, options: dict[str, Any], ax: Any) -> None:
     forecast(fit, list(questions.forecast), questions.fleet, ax=ax, **options)
-
-
-def _conditions(study: Study, decision: Decision) -> list[dict[str, Any]]:
-    if decision.quantity != "stress_for_life":
-        return [decision.at] if decision.quantity == "life_ratio" else []
-    found, name = decision.table["estimate"].dropna(), decision.table.attrs["stress"]
-    ends = decision.at | {name: [found.min(), found.max()]}
-    return conditions_of(study, ends, None) if len(found) else []

@@ -40,7 +40,9 @@ def add_grounds(page: Page, result: Fit | Fits, asked: Asked, others: list[dict[
             *_reach_of_mission(study, use),
             *_how_far(result, asked),
         ]
-    if study.specification.kind == "demonstration":  # its answer names the assumptions
+    if (
+        study.specification.kind == "demonstration" and use is not None
+    ):  # its answer names the assumptions
         grounds = [each for each in grounds if not each.startswith("It assumes")]
     doubts = [f.message for f in page.findings if f.code in _DOUBTS or f.code.endswith("_check")]
     if grounds or doubts:

@@ -65,27 +65,33 @@ def test_it_has_the_three_steps_and_what_repeats_it(pages):
 @pytest.mark.parametrize("name", ["bars", "lots"])
 def test_it_has_no_python_and_says_what_made_it(pages, name):
     page = (pages / f"{name}.html").read_text("utf-8")
-    text = html.unescape(re.sub("<[^>]*>", " ", page.partition("<body")[2]))
+    text = html.unescape(re.sub("<[^>]*>", " ", page.partition("<main>")[2]))
+    text = re.sub("armature_bars|temp_c", "name", text)  # a file's, and an example's
     assert not re.findall(r"jaxalt\.\w+|\w+\(\)|\{'|[a-z]+='|[a-z]+= |\b[a-z]+_[a-z]+\b", text)
     assert re.search(
         rf"Made by jaxalt {jaxalt.__version__} from .*, with stresses: \w+ = pow", text
     )
 
 
-def test_the_answer_carries_the_decisions_and_what_they_rest_on(bars, no_figures):
-    at = {"Voltage": [120, 130]}
-    page = jaxalt.report(bars, at=at, p=0.01, life=100, forecast="1 y", t="10 y", **QUICK)
+def test_the_answer_carries_a_forecast_and_what_it_rests_on(bars, no_figures):
+    page = jaxalt.report(bars, at=USE, forecast="1 y", t="10 y", **QUICK)
     answer, exponent = section(page, "answer"), bars.parameters.loc["Voltage", "estimate"]
     for passage in (
         f"the B1 life is {154.69 / 8.76:.4g} years",
-        "gives a B1 life of 100 thousand hours is 125.5;",
-        "Among the 39 units still on test, the number expected to fail within a further 1 years",
-        f"at Voltage = 130 over that at Voltage = 120 is {(130 / 120) ** exponent:.4g};",
+        "Among the 39 units still on test, the number expected to fail within a further 1 year is",
         "Voltage was tested from 170 to 220",
         f"is {(120 / 170) ** exponent:.2g} times that at the mildest tested condition",
     ):
         assert passage in answer
     assert 'alt="The plot of the forecast"' in page
+
+
+@pytest.mark.everything
+def test_the_answer_carries_a_stress_for_a_life_and_a_ratio(bars, no_figures):
+    page = jaxalt.report(bars, at={"Voltage": [120, 130]}, p=0.01, life=100, **QUICK)
+    answer, ratio = section(page, "answer"), (130 / 120) ** bars.parameters["estimate"]["Voltage"]
+    assert "gives a B1 life of 100 thousand hours is 125.5;" in answer
+    assert f"at Voltage = 130 over that at Voltage = 120 is {ratio:.4g};" in answer
 
 
 def test_without_use_conditions_it_says_what_to_give(bars, no_figures):
