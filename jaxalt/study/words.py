@@ -95,7 +95,9 @@ def unit_sentence(study: Study) -> str:
 def time_title(study: Study) -> str:
     if time_unit(study) == THOUSAND_HOURS:
         return "Thousands of hours"
-    return _with_unit(study.table.time_name, study.table.time_unit)
+    name, unit = study.table.time_name, study.table.time_unit or ""
+    is_said = " " in unit and all(word in name.casefold() for word in unit.split())
+    return _with_unit(name, None if is_said else unit)
 
 
 def stress_title(study: Study, stress: str) -> str:

@@ -11,6 +11,7 @@ from jaxalt.tables.columns.table import Table
 from jaxalt.tables.notation.headers import TIME_UNITS, vocabulary
 from jaxalt.tables.records import ProfileTable
 
+_MOST_IN_ORDER = 5  # amounts that may rise by chance
 _AMOUNTS = vocabulary("time duration share fraction percent pct %")
 
 
@@ -54,6 +55,20 @@ def _unit_of(table: Table, column: int) -> str | None:
     return next((TIME_UNITS[word] for word in named if word in TIME_UNITS), None)
 
 
+def _refuse_clock(table: Table, column: int, amounts: np.ndarray) -> None:
+    """A logger's times from the start would pass for durations."""
+    header = table.headers[column]
+    if len(amounts) < 2 or (_AMOUNTS - {"time"}) & {*header.words, header.unit or ""}:
+        return
+    is_likely = amounts[0] == 0 or "time" in header.words or len(amounts) > _MOST_IN_ORDER
+    if is_likely and (np.diff(amounts) > 0).all():
+        raise DataError(
+            f"Column {table.name(column)} of the mission only rises, as times from the start do. If "
+            "they are that, give each row a 'start' and an 'end'. If they are the time spent at "
+            "each condition, put 'duration' in the header."
+        )
+
+
 def read_bins(table: Table, column: int, codes: np.ndarray) -> Bins:
     amounts, marks, written = table.numbers(column)
     table.reject_missing(np.isnan(amounts), column)
@@ -62,6 +77,7 @@ def read_bins(table: Table, column: int, codes: np.ndarray) -> Bins:
     table.reject(
         np.bincount(codes, amounts)[codes] == 0, column, "the mission has no time at any condition."
     )
+    _refuse_clock(table, column, amounts)
     # The smallest come first, so that they keep their digits in the running sum.
     order = np.lexsort((amounts, codes))
     order, start = order[amounts[order] > 0], np.zeros(len(amounts))

@@ -142,9 +142,12 @@ def test_a_histogram_ages_a_unit_by_miners_rule():
     assert fit.quantile(0.01, mission=mission)["estimate"].item() == pytest.approx(law.ppf(0.01))
     found = fit.hazard(30, mission=mission.rename(columns={"hours": "share"}))
     assert found["estimate"].item() == pytest.approx(law.pdf(30) / law.sf(30))
+    advised = pd.DataFrame({"Voltage": [0, 160, 120], "duration (h)": [2, 1, 7]})
+    assert fit.quantile(0.01, mission=advised)["estimate"].item() == pytest.approx(law.ppf(0.01))
     for column, fault in (
         ({"cycles": [1, 2]}, "counts cycles, but the data's lives are in hours"),
         ({"hours": [1, -2]}, "Column 'hours', .*-2 is no amount"),
+        ({"time (h)": [8, 24]}, "only rises, as times from the start do"),
         ({"hours": [0, 0]}, "no time at any condition"),
         ({"hours": [1, 2], "days": [1, 2]}, "may both give the time"),
     ):

@@ -101,7 +101,7 @@ def compare_relationships(chapter: Chapter, fit: Fit, asked: Asked) -> list[str]
         at = None if use is None or use.mission is not None else use.at
         space = space_of_study(study, at)[0]
         if space.size == 1:
-            raise DataError("A category, or a stress with a fixed coefficient, has no other.")
+            raise DataError("A category, a curve or a stress with a fixed coefficient has none.")
         if space.size * max(len(study.table.count), 100) > _MOST_ROWS_FITTED:
             raise DataError(f"There are {space.size:,} combinations: jaxalt.search ranks them.")
         p = None if at is None else asked.p[0]
