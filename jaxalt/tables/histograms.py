@@ -63,8 +63,8 @@ def _refuse_clock(table: Table, column: int, amounts: np.ndarray) -> None:
     is_likely = amounts[0] == 0 or "time" in header.words or len(amounts) > _MOST_IN_ORDER
     if is_likely and (np.diff(amounts) > 0).all():
         raise DataError(
-            f"Column {table.name(column)} of the mission only rises, as times from the start do. If "
-            "they are that, give each row a 'start' and an 'end'. If they are the time spent at "
+            f"Column {table.name(column)} of the mission only rises, as times from the start do. "
+            "If so, give each row a 'start' and an 'end'. If they are the time spent at "
             "each condition, put 'duration' in the header."
         )
 
