@@ -24,11 +24,14 @@ from jaxalt.show.plots.stress import acceleration
 from jaxalt.show.report.asked import Asked
 from jaxalt.show.report.page import MOST_STRESSES, Chapter, Page
 from jaxalt.study import words
+from jaxalt.study.durations import times_in
+from jaxalt.study.lots import lots_with_units
 from jaxalt.study.words import METHOD_TITLES, name_life
 from jaxalt.tables.profiles import read_profiles
 
 # With this many failures the calibration is smaller than the noise of simulating it.
 _TOO_MANY_TO_CALIBRATE = 2000
+_MANY_LOTS = 500
 _COLUMNS = {"fisher": "Fisher", "likelihood": "likelihood ratio", "bootstrap": "bootstrap"}
 _KINDS = (
     "Fisher bounds are quick, but optimistic with few failures. Likelihood-ratio bounds are "
@@ -59,9 +62,11 @@ def fill(
             return {}
         use = curves.mildest(fit)
         use = use._replace(where=f"at the mildest tested condition, {use.where[3:]}")
-    p, t, beyond = _within_reach(fit, use, asked)
+    with times_in(study, asked.unit):
+        p, t, beyond = _within_reach(fit, use, asked)
     found = _bounds(page, chapter, fit, use, asked, p, t)
     _answer(answer, fit, use, found, asked.unit)
+    page.calibrated = "bootstrap" in found.lower
     for sentence in beyond:
         answer.say(sentence)
     if asked.use is None:
@@ -82,8 +87,9 @@ def precompile(fit: Fit, asked: Asked) -> None:
 
 def _is_calibrated(fit: Fit) -> bool:
     """Another kind of model may rest on few data, as on a few lots, however many units failed."""
-    model = study_of(fit).specification
-    return bool(model.kind or model.lot) or fit.failures < _TOO_MANY_TO_CALIBRATE
+    study = study_of(fit)
+    few_lots = bool(study.specification.lot) and lots_with_units(study).sum() < _MANY_LOTS
+    return bool(study.specification.kind or few_lots) or fit.failures < _TOO_MANY_TO_CALIBRATE
 
 
 def _plan_text(plan: Any) -> Any:
@@ -146,8 +152,7 @@ def _answer(chapter: Chapter, fit: Fit, use: Use, found: Bounds, unit: str | Non
     ]
     for sentence in opening.state_answers(study, use.where, records, found.details, unit):
         chapter.say(sentence, "lead")
-    terms = opening.state_terms(study, found.p, [use.values], use.mission)
-    chapter.say(" ".join([opening.state_kind(found.details), *terms]))
+    chapter.say(" ".join([opening.state_kind(found.details), *map(words.define_life, found.p[:1])]))
 
 
 def _table(chapter: Chapter, fit: Fit, use: Use, asked: Asked, found: Bounds) -> None:
