@@ -146,6 +146,9 @@ class _Pieces(NamedTuple):
 def _integrate(p: Values, paths: Paths) -> _Pieces:
     nodes, weights = gauss_rule(paths.terms.shape[2])
     at_nodes = -(paths.terms @ p["slopes"] + paths.offset)
+    if paths.averaged is not None:
+        mean = (paths.length * (jnp.exp(at_nodes) @ weights)).sum(1) / paths.length.sum(1)
+        at_nodes = jnp.where(paths.averaged[:, None, None], log(mean)[:, None, None], at_nodes)
     ages = paths.length * (jnp.exp(at_nodes) @ weights)
     after = jnp.cumsum(ages, axis=1)
     before = jnp.pad(after[:, :-1], ((0, 0), (1, 0)))

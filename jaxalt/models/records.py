@@ -22,6 +22,7 @@ class Paths(NamedTuple):
     end: Any  # (paths,): the time up to which the stress is known, which may be for ever
     sigma_terms: Any = None  # (paths, pieces, terms of ln σ), where they change by steps
     values: Any = None  # (paths, pieces, nodes, columns), as in `Stress`
+    averaged: Any = None  # (paths,): whether a unit ages throughout at the path's mean rate
 
 
 class Stress(NamedTuple):

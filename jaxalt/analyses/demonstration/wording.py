@@ -38,6 +38,8 @@ def label(study: Study, figure: Figure) -> str:
 def amount(study: Study, figure: Figure, value: float) -> str:
     if figure.quantity == "reliability":
         return words.chance(value)
+    if figure.quantity in ("quantile", "mean_life"):
+        return words.life_text(study, value)
     return f"{words.number(value)} {unit_of(study, figure)}".rstrip()
 
 
