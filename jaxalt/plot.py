@@ -6,6 +6,7 @@ from jaxalt.show.plots.forecast import forecast
 from jaxalt.show.plots.groups import groups
 from jaxalt.show.plots.lots import lots
 from jaxalt.show.plots.precision import precision
+from jaxalt.show.plots.prior import prior
 from jaxalt.show.plots.probability import probability, residuals
 from jaxalt.show.plots.profiles import profiles
 from jaxalt.show.plots.reliability import reliability
@@ -20,6 +21,7 @@ __all__ = [
     "life_stress",
     "lots",
     "precision",
+    "prior",
     "probability",
     "profiles",
     "rates",

@@ -8,9 +8,17 @@ import pandas as pd
 
 from jaxalt.errors import DataError, warn
 from jaxalt.findings import Finding, messages
+from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.prediction.answers import COLUMNS, answer, answer_table, index_for
-from jaxalt.inference.prediction.bound_options import BoundOptions, read_request
-from jaxalt.inference.prediction.estimands import about_acceleration, about_life, read_fraction
+from jaxalt.inference.prediction.bound_options import POSTERIOR, BoundOptions, Request, request_for
+from jaxalt.inference.prediction.estimands import (
+    Estimand,
+    about_acceleration,
+    about_life,
+    check_within,
+    read_fraction,
+)
+from jaxalt.inference.prediction.posterior_draws import draws_of
 from jaxalt.objectives.quantities import QUANTILE
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import solved_of, study_of
@@ -21,6 +29,12 @@ from jaxalt.tables.files.reader import as_frame
 from jaxalt.tables.notation.headers import same_unit
 
 _ANGLES = np.linspace(0, np.pi / 2, 11)
+_DRAWS = 1 << 17
+_OWN_PRIORS = Finding(
+    "independent_priors",
+    "Each fit has its own draw from its prior. If the two share a parameter, such as an activation "
+    "energy, these bounds are too wide: fit them together, with a category for which is which.",
+)
 
 
 def compare(
@@ -49,7 +63,9 @@ def compare(
     if new is old:
         ratio = about_acceleration(study_of(new), ats[1], ats[0], p, mission)
         return answer_table(solved_of(new), ratio, options)
-    request, studies = read_request(options), [study_of(fit) for fit in (new, old)]
+    request, studies = request_for(study_of(new), options), [study_of(fit) for fit in (new, old)]
+    if bool(studies[0].specification.prior) != bool(studies[1].specification.prior):
+        raise DataError("Only one of these fits has a prior. Fit both with one, or neither.")
     units = [words.time_unit(study) for study in studies]
     if units[0] and units[1] and not same_unit(units[0], units[1]):
         raise DataError(
@@ -66,8 +82,45 @@ def compare(
         sentence = "Both fits are of the same units, but the bounds take them as independent."
         findings.append(Finding("same_data", sentence))
 
+    fits = [solved_of(fit) for fit in (new, old)]
+    if request.method == POSTERIOR:
+        values = _from_draws(fits, estimands, request)
+        findings += [*estimands[0].warnings, *estimands[1].warnings, _OWN_PRIORS]
+    else:
+        values = _from_bounds(fits, estimands, request, options, findings)
+    table = pd.DataFrame(values, index_for(fits[0], estimands[0]), COLUMNS.view())
+    table.attrs = {name: getattr(request, name) for name in ("confidence", "side", "method")}
+    table.attrs["warnings"] = messages(findings)
+    warn(table.attrs["warnings"])
+    return table
+
+
+def _from_draws(fits: list[Solved], estimands: list[Estimand], request: Request) -> np.ndarray:
+    new, old = (
+        draws_of(fit, estimand, _DRAWS, 2 * request.seed + k)[0]
+        for k, (fit, estimand) in enumerate(zip(fits, estimands, strict=True))
+    )
+    for lives, estimand in zip((new, old), estimands, strict=True):
+        if estimand.mission_end is not None:
+            check_within(np.quantile(lives, 1 - request.tail, axis=1), estimand.mission_end)
+    with np.errstate(all="ignore"):
+        if np.isnan(ratios := new / old).mean() > 1e-3:
+            raise DataError("Both lives may be infinite, or both 0. Compare their bounds instead.")
+        chances = [0.5, request.tail, 1 - request.tail]
+        found = np.nanquantile(ratios, chances, axis=1, method="inverted_cdf").T
+        found[:, 1:] = np.where(np.isin([-1, 1], request.signs), found[:, 1:], [0.0, np.inf])
+        return np.insert(found, 1, np.nanstd(ratios, axis=1), axis=1)
+
+
+def _from_bounds(
+    fits: list[Solved],
+    estimands: list[Estimand],
+    request: Request,
+    options: BoundOptions,
+    findings: list[Finding],
+) -> np.ndarray:
     def logs(which: int, **changes: Any) -> np.ndarray:
-        found = answer(solved_of((new, old)[which]), estimands[which], options | changes)  # type: ignore[arg-type]
+        found = answer(fits[which], estimands[which], options | changes)  # type: ignore[arg-type]
         findings.extend(found.findings)
         values = found.values[0]
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -92,12 +145,7 @@ def compare(
             reach = np.array([_highest(column) for column in gaps.T])
         ends[:, (sign + 1) // 2] = level + sign * reach
     error = np.exp(level) * np.hypot(one[:, 1], other[:, 1])
-    values = np.column_stack([np.exp(level), error, np.exp(ends)])
-    table = pd.DataFrame(values, index_for(solved_of(new), estimands[0]), COLUMNS.view())
-    table.attrs = {name: getattr(request, name) for name in ("confidence", "side", "method")}
-    table.attrs["warnings"] = messages(findings)
-    warn(table.attrs["warnings"])
-    return table
+    return np.column_stack([np.exp(level), error, np.exp(ends)])
 
 
 def _highest(gaps: np.ndarray) -> float:

@@ -14,7 +14,7 @@ from jaxalt.inference.prediction.bound_options import Request
 from jaxalt.inference.prediction.stress_for_life import names_stress
 from jaxalt.results.fit import Fit
 from jaxalt.results.fits import Fits
-from jaxalt.results.opening import state
+from jaxalt.results.opening import name_certainty, state
 from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.results.summary import name_bounds
 from jaxalt.study import words
@@ -149,7 +149,9 @@ def _state(
     }
     claim = " and ".join(f"at {'least' if s == 'lower' else 'most'} {ends[s]}" for s in ends)
     claim = f"between {ends['lower']} and {ends['upper']}" if len(ends) == 2 else claim
-    sure = f"with {words.percent(table.attrs['confidence'])} confidence"
+    sure = (
+        f"with {words.percent(table.attrs['confidence'])} {name_certainty(table.attrs['method'])}"
+    )
     if np.isnan(row["estimate"]):
         return f"{subject} is {claim}, {sure}." if claim else f"{subject} was not found."
     bounds = f"{sure} it is {claim}" if claim else "no bound was found"

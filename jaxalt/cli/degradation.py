@@ -62,6 +62,7 @@ def degradation(
         list[str] | None,
         Option(help="A parameter to assume, as in intercept=0.", metavar="NAME=VALUE"),
     ] = None,
+    prior: o.Prior = None,
     time: Annotated[str | None, Option(help="The age at a reading.", metavar="COLUMN")] = None,
     failed: Annotated[
         str | None, Option(help="A column whose 1 or true is an exact reading.", metavar="COLUMN")
@@ -113,7 +114,7 @@ def degradation(
     options |= {"unit": True} if repeated and not o.columns(unit) else {}
     options |= {"limit": limit, "limit_fraction": limit_fraction, "scale": scale, "path": path}
     options |= {"interactions": o.products(interaction)}
-    options |= {"fixed": o.numbers(fixed, "--fixed", "intercept=0")}
+    options |= {"fixed": o.numbers(fixed, "--fixed", "intercept=0"), **o.priors(prior)}
     options |= {"time": time, "by": o.columns(by), "lot": o.columns(lot), "ignore": ignore}
     options |= {"own_start": own_start, "allow_boundary": allow_boundary or shelf_life}
     request = o.bound_options(bounds, confidence, side, resamples, seed, None)

@@ -21,6 +21,7 @@ def demonstrate(
         list[str] | None,
         Option(help="Each coefficient, as in temp_c=0.7, and any shape.", metavar="NAME=VALUE"),
     ] = None,
+    prior: o.Prior = None,
     use: o.Use = None,
     distribution: Annotated[
         str | None, Option(help="[default: exponential; weibull with a shape]", metavar="NAME")
@@ -75,7 +76,8 @@ def demonstrate(
 ) -> None:
     """Bound the failure rate and life from a test with few failures or none.
 
-    The activation energy, every other coefficient and the shape are assumed, with --fixed.
+    The activation energy, every other coefficient and the shape are assumed, with --fixed, or
+    as a range with --prior.
     """
     from jaxalt.analyses.demonstration import demonstrating
     from jaxalt.inference.prediction.bound_options import read_request
@@ -85,6 +87,7 @@ def demonstrate(
         time, failed, censored, count, entry, failures, tested, readouts, ignore
     ) | {
         "fixed": o.numbers(fixed, "--fixed", "temp_c=0.7"),
+        **o.priors(prior),
         "stopped": stopped,
         "interactions": o.products(interaction),
         "profiles": profiles,

@@ -20,6 +20,7 @@ def fit(
     interaction: o.Interaction = None,
     sigma: o.Sigma = None,
     fixed: o.Fixed = None,
+    prior: o.Prior = None,
     threshold: Annotated[
         str, Option(help="For weibull3: likelihood or first_failure.", metavar="METHOD")
     ] = "likelihood",
@@ -87,7 +88,7 @@ def fit(
     if mode is None and len(failures or ()) > 1:
         mode = "mode"
     options |= modes.read_model(
-        mode, unit, without, stress, distribution, interaction, sigma, fixed
+        mode, unit, without, stress, distribution, interaction, sigma, fixed, prior
     )
     options |= {"threshold": threshold, "profiles": profiles}
     options |= {"population": modes.read_population(population, mode)} if population else {}

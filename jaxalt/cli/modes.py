@@ -68,6 +68,7 @@ def read_model(
     interaction: list[str] | None,
     sigma: list[str] | None,
     fixed: list[str] | None,
+    prior: list[str] | None,
 ) -> dict[str, Any]:
     """The model's arguments, for `fit_modes` if there is a `mode` and otherwise for `fit`."""
     if mode is None:
@@ -81,6 +82,7 @@ def read_model(
             "interactions": o.products(interaction),
             "sigma": o.pairs(sigma, "--sigma", "ksi=power"),
             "fixed": o.numbers(fixed, "--fixed", "shape=2"),
+            **o.priors(prior),
         }
 
     def nested(given: list[str] | None, read: Callable, flag: str, example: str) -> dict[str, Any]:
@@ -99,4 +101,5 @@ def read_model(
         "interactions": _by_mode(interaction, o.products),
         "sigma": nested(sigma, o.pairs, "--sigma", "ksi=power"),
         "fixed": nested(fixed, o.numbers, "--fixed", "shape=2"),
+        "prior": nested(prior, o.ranges, "--prior", "temp_c=0.5:0.8"),
     }

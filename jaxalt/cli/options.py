@@ -56,6 +56,12 @@ Distribution = Annotated[
 Interaction = Annotated[list[str] | None, _text("A product of stresses.", "COLUMN:COLUMN")]
 Sigma = Annotated[list[str] | None, _text("A stress that acts on sigma.", "COLUMN=RELATIONSHIP")]
 Fixed = Annotated[list[str] | None, _text("A parameter to assume, as in shape=2.", "NAME=VALUE")]
+Prior = Annotated[
+    list[str] | None,
+    _text(
+        "The range that holds a parameter with 99% belief, as in temp_c=0.5:0.8.", "NAME=LOW:HIGH"
+    ),
+]
 
 Use = Annotated[
     list[str] | None, _text("A stress in normal use. Twice, to compare two values.", "COLUMN=VALUE")
@@ -119,6 +125,24 @@ def numbers(given: Iterable[str] | None, flag: str, example: str) -> dict[str, f
         except ValueError:
             raise DataError(f"{flag} {name} needs a number, not {text!r}.") from None
     return found
+
+
+def ranges(given: Iterable[str] | None, flag: str, example: str) -> dict[str, tuple[float, float]]:
+    found = {}
+    for name, text in pairs(given, flag, example).items():
+        try:
+            low, high = map(float, text.split(":"))
+        except ValueError:
+            raise DataError(
+                f"{flag} {name} needs two numbers, as in {flag} {example}, not {text!r}."
+            ) from None
+        found[name] = low, high
+    return found
+
+
+def priors(given: Iterable[str] | None) -> dict[str, Any]:
+    """As an option of the library, if there are any."""
+    return {"prior": ranges(given, "--prior", "temp_c=0.5:0.8")} if given else {}
 
 
 def fractions(percent: Sequence[str | float] | None) -> list[float] | None:

@@ -216,6 +216,7 @@ class Wanted:
         """How the bounds were made, and for which conditions."""
         from jaxalt.analyses.decisions import conditions_of
         from jaxalt.results.predictions import study_of
+        from jaxalt.study.priors import say_priors
         from jaxalt.study.words import time_unit
 
         study, stated = study_of(fitted), {}
@@ -226,9 +227,11 @@ class Wanted:
         if len(uses) == 1:
             stated |= {f"at {name}": value for name, value in uses[0].items()}
         if self.decisions and self.decisions.forecast and study.table.group is not None:
-            stated["method of forecast"] = "bootstrap"
+            stated["method of forecast"] = "posterior" if study.specification.prior else "bootstrap"
         if self.mission is not None:
             stated["mission"] = os.path.basename(self.mission.attrs.get("source") or "-")
+        if priors := say_priors(study):
+            stated["prior"] = "; ".join(priors)
         return stated | ({"time unit": unit} if (unit := time_unit(study)) else {})
 
     @doing("making the report")

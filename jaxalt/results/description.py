@@ -71,6 +71,9 @@ class Description:
     def __init__(self, solved: Solved) -> None:
         self.solved, self.study, self.specification = solved, solved.study, solved.specification
 
+    def __reduce__(self) -> tuple:
+        return type(self), (self.solved,)  # what was worked out since holds functions
+
     @cached_property
     def units(self) -> tuple[np.ndarray, np.ndarray]:
         """The units that each row stands for, and those of them that failed."""
@@ -196,12 +199,14 @@ class Description:
             tested = self._tested
         except FitError as error:
             return Checked([], [Verdict("distribution", "missing", str(error))], {})
-        how = "the data alone, without the prior"
-        if tested.specification.fixed != self.specification.fixed:
-            how = "a fit with each parameter that has a prior held at its posterior median"
         found = check(tested)
-        said = [Verdict("distribution", "remark", f"The checks are of {how}.")]
+        said = [Verdict("distribution", "remark", f"The checks are of {self.name_checked()}.")]
         return Checked([], said if found.verdicts else [], {}).joined(found)
+
+    def name_checked(self) -> str:
+        if self.checked.specification.fixed == self.specification.fixed:
+            return "the data alone, without the prior"
+        return "a fit with each parameter that has a prior held at its posterior median"
 
     @cached_property
     def _tested(self) -> "Description":

@@ -10,7 +10,7 @@ from jaxalt.results.cautions import noted
 from jaxalt.results.fit import Fit
 from jaxalt.results.fits import Fits
 from jaxalt.results.lots import LotFit
-from jaxalt.results.predictions import Predictions, description_of
+from jaxalt.results.predictions import Predictions, description_of, study_of
 from jaxalt.study.study import Study
 
 
@@ -21,6 +21,11 @@ def fit_type(study: Study) -> type[Fit]:
 
 def fit_quietly(study: Study, device: Any = None) -> Fit:
     return fit_type(study)(solve_one(study, device))
+
+
+def without_prior(fit: Fit) -> Fit:
+    """The fit that tests and rankings are made of."""
+    return type(fit)(description_of(fit).checked) if study_of(fit).specification.prior else fit
 
 
 def fit_study(

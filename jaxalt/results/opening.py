@@ -46,7 +46,8 @@ def state_answers(
 
 
 def _in_unit(factor: float, unit: str, value: float) -> str:
-    return f"{words.number(value * factor)} {unit}"
+    text = words.number(value * factor)
+    return f"{text} {unit.removesuffix('s') if text == '1' else unit}"
 
 
 def state(
@@ -76,8 +77,15 @@ def name_certainty(method: str) -> str:
     return "probability" if method == POSTERIOR else "confidence"
 
 
-def state_priors(study: Study) -> str:
-    return f"It rests on the prior belief that {words.listed(say_priors(study))}."
+def state_assumed(study: Study) -> list[str]:
+    """What the answer takes from the analyst, and not from the data."""
+    sentences = []
+    if fixed := study.design.fixed | dict(getattr(study.specification, "assumed", ())):
+        assumed = words.listed([f"{name} = {value:g}" for name, value in fixed.items()])
+        sentences.append(f"It assumes {assumed}, and its bounds take that as certain.")
+    if priors := say_priors(study):
+        sentences.append(f"It rests on the prior belief that {words.listed(priors)}.")
+    return sentences
 
 
 def state_kind(how: BoundDetails) -> str:
@@ -92,23 +100,23 @@ def state_kind(how: BoundDetails) -> str:
 
 
 def state_terms(
-    study: Study, p: Sequence[float], uses: Sequence[Mapping[str, Any]], mission: Any = None
+    study: Study,
+    p: Sequence[float],
+    uses: Sequence[Mapping[str, Any]],
+    mission: Any = None,
+    with_assumed: bool = True,
 ) -> list[str]:
     """What a reader who was not there needs in order to read the answer."""
     sentences = [f"The {name_life(k)} is the time by which {words.percent(k)} fail." for k in p[:1]]
     if words.time_unit(study) is None:
         sentences.append(words.unit_sentence(study))
-    if fixed := study.design.fixed | dict(getattr(study.specification, "assumed", ())):
-        assumed = words.listed([f"{name} = {value:g}" for name, value in fixed.items()])
-        sentences.append(f"It assumes {assumed}, and its bounds take that as certain.")
-    if study.specification.prior:
-        sentences.append(state_priors(study))
+    sentences += state_assumed(study) if with_assumed else []
     reached = {name: [use[name] for use in uses if name in use] for name in study.tested}
     if mission is not None:
         profiles = read_profiles(mission, list(study.columns.values()))
         reached |= {name: [*profiles.first[name], *profiles.last[name]] for name in profiles.first}
     beyond = [
-        f"{name} was tested from {low:.6g} to {high:.6g}"
+        f"{name} was tested {f'from {low:.6g} to' if low < high else 'only at'} {high:.6g}"
         for name, (low, high) in study.tested.items()
         if any(not low <= value <= high for value in reached[name])
     ]

@@ -41,13 +41,10 @@ def add_priors(solved: Solved, alone: Solved | None, summary: Summary, wanted: W
     said = ["Without the prior these data have no estimate."]
     if alone is not None:
         said = _without_prior(alone, wanted, record) if wanted.uses and wanted.p else []
-    stated = [] if summary.opening else [opening.state_priors(solved.study), *said]
+    stated = [] if summary.opening else [*opening.state_assumed(solved.study), *said]
     section = Section("The prior, and what the data made of it", stated, table, [_FLAT])
-    return summary._replace(
-        remarks=[*summary.remarks, *said] if summary.opening else summary.remarks,
-        extra=[section, *summary.extra],
-        record=summary.record | record,
-    )
+    remarks = [*summary.remarks, *said] if summary.opening else summary.remarks
+    return summary._replace(remarks=remarks, prior=section, record=summary.record | record)
 
 
 def _without_prior(alone: Solved, wanted: Wanted, record: dict[str, Any]) -> list[str]:

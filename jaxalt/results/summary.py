@@ -46,6 +46,7 @@ class Summary(NamedTuple):
     parameters: pd.DataFrame
     record: dict[str, Any]  # for JSON
     model_title: str = "Model"
+    prior: Section | None = None
 
     @property
     def sections(self) -> list[Section]:
@@ -56,7 +57,7 @@ class Summary(NamedTuple):
             *([Section("", list(filter(None, lines)))] if answer else []),
             self.data,
             Section(self.model_title, self.model.equations + self.model.prose),
-            *filter(None, [self.estimates]),
+            *filter(None, [self.estimates, self.prior]),
             *self.lives,
             *self.extra,
             *([Section("Notes", self.notes)] if self.notes else []),
@@ -106,7 +107,7 @@ def name_bounds(request: Request) -> str:
     side = "two-sided" if request.side == "both" else f"one-sided {request.side}"
     method = METHOD_TITLES.get(request.method, request.method)
     name = f"{100 * request.confidence:.10g}% {side} {method} bounds"
-    return f"posterior medians and {name}" if request.method == POSTERIOR else name
+    return f"{name} about the posterior median" if request.method == POSTERIOR else name
 
 
 def add_lives(study: Study, summary: Summary, wanted: Wanted, p: ArrayLike, t: ArrayLike) -> Wanted:

@@ -18,6 +18,7 @@ METHOD_TITLES = {
     "fisher": "Fisher",
     "likelihood": "likelihood-ratio",
     "bootstrap": "bootstrap",
+    "posterior": "credible",
 }
 THOUSAND_HOURS = "thousand hours"
 # What takes a time to the unit that was asked for, and that unit. See `durations.times_in`.

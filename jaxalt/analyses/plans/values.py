@@ -259,6 +259,10 @@ def premises_of(truth: Fit | PlanningValues, lots: int | None = None) -> Premise
         for name, value in values.items()
         if lots and name.endswith(LOT_SIGMA) and value == 0 and name not in study.design.fixed
     )
+    if specification.prior:
+        specification = replace(specification, prior=())
+        sentence = "The plan takes the posterior medians as true, and its analysis to use no prior."
+        warnings += (sentence,)
     unit, tested = study.table.time_unit, study.tested
     return Premises(specification, study.columns, values, warnings, {}, unit, tested, lots or 0)
 

@@ -16,7 +16,7 @@ from jaxalt.inference.estimation.grouping import TableSets
 from jaxalt.inference.estimation.lot_effects import for_lot
 from jaxalt.inference.prediction import chi_square
 from jaxalt.inference.prediction.beyond_readings import beyond_readings
-from jaxalt.inference.prediction.bound_options import BoundOptions, read_credible, read_request
+from jaxalt.inference.prediction.bound_options import BoundOptions, request_for
 from jaxalt.inference.prediction.bounds import Bounding, BoundOutcomes, Items
 from jaxalt.inference.prediction.credible import credible_rows, describe_draws
 from jaxalt.inference.prediction.doubts import doubt_bounds, doubt_modes, doubt_rests, name_plans
@@ -87,12 +87,10 @@ def index_for(solved: Solved, estimand: Estimand) -> pd.Index:
 
 
 def answer(solved: Solved, estimand: Estimand, options: BoundOptions) -> Answers:
-    if solved.specification.prior:
-        request = read_credible(options)
-    elif isinstance(solved.specification, Assumptions):
+    if isinstance(solved.specification, Assumptions) and not solved.specification.prior:
         solved, request = chi_square.with_stand_ins(solved), chi_square.read_request(options)
     else:
-        request = read_request(options)
+        request = request_for(solved.study, options)
     values, outcomes = np.full((solved.count, estimand.size, 4), np.nan), BoundOutcomes()
     findings = [] if estimand.quiet else list(estimand.warnings)
     bounding = request, Overrides(request.plan, solved.study), outcomes

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypedDict
 
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.inference.simulation.stated_plans import StatedPlan
+from jaxalt.study.study import Study
 
 METHODS = ("fisher", "likelihood", "bootstrap")
 POSTERIOR = "posterior"  # the method of a fit with priors
@@ -66,7 +67,7 @@ def read_request(options: BoundOptions) -> Request:
         )
     if request.side not in SIDES:
         raise unknown_name("side", request.side, SIDES)
-    if request.method not in METHODS:
+    if request.method not in (*METHODS, POSTERIOR):
         raise unknown_name("method", request.method, METHODS)
     if request.method != "bootstrap":
         if request.plan is not None:
@@ -81,12 +82,14 @@ def read_request(options: BoundOptions) -> Request:
     return request
 
 
-def read_credible(options: BoundOptions) -> Request:
-    """Credible bounds take the place of any other `method`."""
-    given: Any = {name: value for name, value in options.items() if name not in ("method", "plan")}
-    if options.get("method", POSTERIOR) not in (*METHODS, POSTERIOR):
-        raise unknown_name("method", options["method"], (*METHODS, POSTERIOR))
-    return read_request(given)._replace(method=POSTERIOR)
+def request_for(study: Study, options: BoundOptions) -> Request:
+    """With a prior, credible bounds take the place of any other `method`."""
+    if study.specification.prior:
+        given: Any = {name: value for name, value in options.items() if name != "plan"}
+        return read_request(given)._replace(method=POSTERIOR)
+    if options.get("method") == POSTERIOR:
+        raise DataError("Credible bounds need a prior. Fit with prior= (--prior).")
+    return read_request(options)
 
 
 def least_resamples(tail: float) -> int:

@@ -12,9 +12,10 @@ from jaxalt.errors import DataError, unknown_name
 from jaxalt.findings import Finding, messages
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.prediction.answers import COLUMNS, answer
-from jaxalt.inference.prediction.bound_options import BoundOptions, read_request
+from jaxalt.inference.prediction.bound_options import BoundOptions, request_for
 from jaxalt.inference.prediction.doubts import many_without_estimate
 from jaxalt.inference.prediction.estimands import every_pair, in_situations, read_values
+from jaxalt.inference.prediction.posterior_draws import draws_of
 from jaxalt.inference.prediction.resamples import resample
 from jaxalt.inference.prediction.stress_for_life import names_stress
 from jaxalt.models.records import pick
@@ -106,12 +107,12 @@ def forecast_table(
     options: BoundOptions,
     by_period: bool = False,
 ) -> pd.DataFrame:
-    """Each refit of a bootstrap draws one future of the whole fleet.
+    """Each refit of a bootstrap, or draw from a posterior, gives one future of the whole fleet.
 
     `by_period` counts the failures since the time before, for times that rise.
     """
     mission = None if mission is None else as_frame(mission)
-    study, request = solved.study, read_request(options | {"method": "bootstrap"})
+    study, request = solved.study, request_for(solved.study, options | {"method": "bootstrap"})
     if study.specification.kind == "demonstration":
         study.specification.require_one_life("forecast()")
     if fleet is None and (at is not None or mission is not None):
@@ -125,14 +126,21 @@ def forecast_table(
         )
     estimand = in_situations(units.situations, SCORE, times, units.ages)
 
-    def chances(fits: Solved) -> np.ndarray:
-        found = answer(fits, estimand._replace(quiet=True), {}).values[..., 0]
+    def estimates(fits: Solved) -> np.ndarray:
+        return answer(fits, estimand._replace(quiet=True), {}).values[..., 0]
+
+    def chances(found: np.ndarray) -> np.ndarray:
         found = found[np.isfinite(found).all(1)].reshape(-1, len(units.ages), len(times))
         return np.maximum(np.diff(found, prepend=0.0), 0.0) if by_period else found
 
     with resources.using(device=request.device or solved.device, client=request.client):
-        refits = resample(solved, request.resamples, "parametric", request.seed, request.plan)
-        expected, drawn = units.counts @ chances(solved)[0], chances(refits.solved)
+        if study.specification.prior:
+            drawn = chances(draws_of(solved, estimand, request.resamples, request.seed)[0].T)
+            expected = np.median(units.counts @ drawn, axis=0)
+        else:
+            refits = resample(solved, request.resamples, "parametric", request.seed, request.plan)
+            expected = units.counts @ chances(estimates(solved))[0]
+            drawn = chances(estimates(refits.solved))
     counts = (
         np.random.default_rng(request.seed)
         .binomial(units.counts.astype(np.int64)[:, None], drawn)
@@ -169,7 +177,7 @@ def forecast_groups(
     options: BoundOptions,
 ) -> pd.DataFrame:
     """Each group by itself, from the fit that `alone` makes of its number."""
-    study, request = solved.study, read_request(options | {"method": "bootstrap"})
+    study, request = solved.study, request_for(solved.study, options | {"method": "bootstrap"})
     times = read_values(SCORE, read_times(study, t))[1]
     frame, mission = (None if each is None else as_frame(each) for each in (fleet, mission))
     frame, owner = (None, None) if frame is None else _owners(study, groups, frame)

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.engine import resources
-from jaxalt.engine.layout import bucket
 from jaxalt.errors import DataError
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.posterior.sampling import FIRST_DRAWS, resampled
@@ -18,6 +17,7 @@ from jaxalt.inference.prediction.estimands import Estimand, about_parameters, ev
 from jaxalt.models.transforms import natural
 
 _SPARE = 8  # weighted draws for each that is kept, so that none is likely to be kept twice
+_PLENTY = 1 << 18
 _MOST_VALUES = 200_000_000
 
 
@@ -28,7 +28,7 @@ def draws_of(solved: Solved, estimand: Estimand, draws: int, seed: int) -> np.nd
             f"That is {solved.count * estimand.size * draws:,} numbers to keep; the limit is "
             f"{_MOST_VALUES:,}. Take fewer draws, or one group at a time."
         )
-    count = 1 << (max(FIRST_DRAWS, bucket(_SPARE * draws)) - 1).bit_length()
+    count = 1 << (max(FIRST_DRAWS, min(_SPARE * draws, max(2 * draws, _PLENTY))) - 1).bit_length()
     found = np.full((solved.count, estimand.size, draws), np.nan)
     shuffled = np.random.default_rng(seed).permutation(draws)
     with resources.using(device=solved.device):
@@ -42,6 +42,8 @@ def draws_of(solved: Solved, estimand: Estimand, draws: int, seed: int) -> np.nd
                     values = np.take_along_axis(values, kept, 1) * (-1 if part.reliability else 1)
                     place = np.arange(estimand.size)[asked][numbers[some]]
                     shown = natural(transforms_of(part)[numbers[some]], values)[0]
+                    if part.at_start is not None:
+                        shown[part.at_start[numbers[some]]] = part.reliability
                     found[block.members[positions[some]], place] = shown
     return found
 

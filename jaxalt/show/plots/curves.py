@@ -147,7 +147,7 @@ def lives_on_test(fit: Fit, p: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 def points_along(options: BoundOptions) -> int:
     """A bound that needs a search or a simulation at every point gets fewer of them."""
-    return {"fisher": 120, "likelihood": 16, "bootstrap": 9}[read_request(options).method]
+    return {"likelihood": 16, "bootstrap": 9}.get(read_request(options).method, 120)
 
 
 def fractions(p: ArrayLike) -> np.ndarray:

@@ -12,7 +12,7 @@ from jaxalt.analyses.degradation.residuals import residual_table
 from jaxalt.analyses.degradation.results import DegradationFit
 from jaxalt.errors import DataError
 from jaxalt.inference.estimation.blocks import Solved
-from jaxalt.inference.prediction.bound_options import BoundOptions, read_request
+from jaxalt.inference.prediction.bound_options import BoundOptions, read_request, request_for
 from jaxalt.models.readings import ABOVE, BELOW, EXACT
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import solved_of, study_of
@@ -196,7 +196,11 @@ def _in_use(fit: DegradationFit, use: curves.Use, ax: Axes | None, options: Boun
         entries.append((line, name))
     oldest = study.table.lower.max()
     seen = ax.axvspan(0, oldest, color=canvas.WASH, zorder=0)
-    entries += [(shade, name_bounds(read_request(options))), limit, (seen, "Ages of the readings")]
+    entries += [
+        (shade, name_bounds(request_for(study_of(fit), options))),
+        limit,
+        (seen, "Ages of the readings"),
+    ]
     name = drift_design(study).specification.measured
     return canvas.finish(ax, use.after("Paths"), words.time_title(study), name, entries)
 

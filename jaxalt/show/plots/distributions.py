@@ -13,7 +13,7 @@ from jaxalt.inference.model_ranking import corrected_aic
 from jaxalt.inference.prediction.estimands import read_fraction
 from jaxalt.models.families import FAMILIES, Distribution, Family, find_family
 from jaxalt.results.fit import Fit
-from jaxalt.results.making import fit_quietly
+from jaxalt.results.making import fit_quietly, without_prior
 from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.show.drawing import canvas, scales
 from jaxalt.show.plots import curves, probability
@@ -46,7 +46,7 @@ def distributions(
     Each candidate moves all the data to `at`, or to the mildest tested condition, and gives its
     life there for the fraction `p`. The panels are the `child_axes` of the Axes that is returned.
     """
-    study = study_of(curves.one_fit(fit))
+    study = study_of(fit := without_prior(curves.one_fit(fit)))
     use = curves.mildest(fit) if at is None else curves.read_use(study, at)
     return draw_candidates(ax, fit, fit_candidates(fit, candidates), use, read_fraction(p))
 

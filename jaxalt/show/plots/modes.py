@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxalt.analyses.modes.results import Modes
-from jaxalt.inference.prediction.bound_options import BoundOptions, read_request
+from jaxalt.inference.prediction.bound_options import BoundOptions, request_for
 from jaxalt.inference.prediction.estimands import read_fraction
 from jaxalt.results.fit import Fit
 from jaxalt.results.opening import LEADING_FRACTION
@@ -39,7 +39,7 @@ def modes_against_stress(
     options: BoundOptions,
 ) -> Axes:
     """For one fraction, each mode's line and failures, and the product's line with its bounds."""
-    study, bounds = study_of(product), name_bounds(read_request(options))
+    study, bounds = study_of(product), name_bounds(request_for(study_of(product), options))
     fraction = read_fraction(LEADING_FRACTION if p is None else p)
     across, fits = (
         Across(product, choose_stress(study, stress), at),

@@ -10,7 +10,7 @@ from jaxalt.analyses.estimators.graphical import graphical_of
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.inference.prediction import estimands
 from jaxalt.inference.prediction.answers import answer
-from jaxalt.inference.prediction.bound_options import BoundOptions, read_request
+from jaxalt.inference.prediction.bound_options import BoundOptions, read_request, request_for
 from jaxalt.objectives.quantities import QUANTILE
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import solved_of, study_of
@@ -203,11 +203,12 @@ class _UseLine:
         limits: tuple[float, float],
         options: BoundOptions,
     ) -> None:
-        self._bounds = name_bounds(read_request(options))
+        self._bounds = name_bounds(request_for(study_of(fit), options))
         self._p = paper.evenly(*limits, curves.points_along(options))
         study = study_of(fit)
         where = "the mission" if use.mission is not None else words.level_text(study, use.values)
-        self._label = f"Use: {where}" if where else "Maximum likelihood"
+        estimate = "Posterior median" if study.specification.prior else "Maximum likelihood"
+        self._label = f"Use: {where}" if where else estimate
         # A life leaps over the idle parts of a mission, and over a plateau of the fraction failed.
         # There the bounds are put on the fraction.
         levels_off = study.specification.population or study.specification.some_never_fail

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from jaxalt.errors import DataError
-from jaxalt.inference.prediction.bound_options import BoundOptions, read_request
+from jaxalt.inference.prediction.bound_options import BoundOptions, request_for
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import study_of
 from jaxalt.results.summary import name_bounds
@@ -38,7 +38,8 @@ def reliability(
 
     The times `t` are marked. The plot ends at `until`, by default where 90% have failed.
     """
-    study, request = study_of(curves.one_fit(fit, any_kind=True)), read_request(options)
+    study = study_of(curves.one_fit(fit, any_kind=True))
+    request = request_for(study, options)
     uses = curves.read_uses(study, at, mission)
     if len(uses) > _MOST_CURVES:
         raise DataError(f"{len(uses):,} curves cannot be told apart. Give {_MOST_CURVES} at most.")

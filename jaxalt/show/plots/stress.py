@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from jaxalt.analyses.modes.results import Modes
 from jaxalt.errors import DataError
 from jaxalt.inference.prediction import estimands
-from jaxalt.inference.prediction.bound_options import BoundOptions, read_request
+from jaxalt.inference.prediction.bound_options import BoundOptions, request_for
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import study_of
 from jaxalt.results.summary import name_bounds
@@ -54,7 +54,7 @@ def life_stress(
     if isinstance(fit, Modes):
         return modes_against_stress(fit, stress, at, p, ax, options)
     p = _FRACTIONS if p is None else p
-    study, bounds = _study_of(fit), name_bounds(read_request(options))
+    study, bounds = _study_of(fit), name_bounds(request_for(study_of(fit), options))
     across, p = Across(fit, choose_stress(study, stress), at), curves.fractions(p)
     grid = across.grid(curves.points_along(options))
     found = curves.lives(fit, p, across.conditions(grid), options=options)
@@ -116,7 +116,7 @@ def acceleration(
     **options: Unpack[BoundOptions],
 ) -> Axes:
     """The acceleration factor over use against a stress, with the other stresses held at use."""
-    study, bounds = _study_of(fit), name_bounds(read_request(options))
+    study, bounds = _study_of(fit), name_bounds(request_for(study_of(fit), options))
     across = Across(fit, choose_stress(study, stress), at)
     if across.use is None:
         raise DataError(

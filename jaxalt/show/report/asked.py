@@ -67,6 +67,7 @@ def say_how_to_repeat(page: Page, study: Study, asked: Asked, **more: Any) -> Ch
         "interactions": list(specification.interactions),
         "sigma": {effect.stress: effect.text for effect in specification.sigma_effects},
         "fixed": dict(specification.fixed),
+        "prior": {each.name: each.ends or each.density for each in specification.prior},
         "threshold": specification.threshold if specification.family.has_threshold else None,
         **specification.settings(),
         "profiles": study.profiles and _file_name(study.profiles.source),

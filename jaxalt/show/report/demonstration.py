@@ -18,6 +18,7 @@ from jaxalt.show.drawing import canvas, labels, scales
 from jaxalt.show.plots.groups import group_title
 from jaxalt.show.report.asked import Asked, say_how_to_repeat
 from jaxalt.show.report.page import MOST_STRESSES, Chapter, Page
+from jaxalt.show.report.priors import plot_priors
 from jaxalt.study import words
 from jaxalt.study.assumptions import assumptions_of
 from jaxalt.study.durations import times_in
@@ -54,6 +55,8 @@ def fill(shown: Fit | Fits, page: Page, asked: Asked) -> None:
         chapter.section(section, most=_MOST_ROWS)
     if single and use is not None:
         _plots(chapter, Questions(solved, *question))
+    if isinstance(shown, Fit):
+        plot_priors(chapter, shown)
     chapter = page.chapter("test", "The test")
     if summary.data.table is not None:
         chapter.table("The units on test.", summary.data.table, most=_MOST_ROWS)

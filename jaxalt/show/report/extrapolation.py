@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.inference.prediction import estimands
-from jaxalt.inference.prediction.bound_options import METHODS
+from jaxalt.inference.prediction.bound_options import METHODS, POSTERIOR
 from jaxalt.inference.prediction.bounds import too_few_for_a_bootstrap
 from jaxalt.objectives.quantities import QUANTILE, SCORE
 from jaxalt.results import opening
@@ -32,7 +32,7 @@ from jaxalt.tables.profiles import read_profiles
 # With this many failures the calibration is smaller than the noise of simulating it.
 _TOO_MANY_TO_CALIBRATE = 2000
 _MANY_LOTS = 500
-_COLUMNS = {"fisher": "Fisher", "likelihood": "likelihood ratio", "bootstrap": "bootstrap"}
+_COLUMNS = METHOD_TITLES | {"likelihood": "likelihood ratio", POSTERIOR: "credible bound"}
 _KINDS = (
     "Fisher bounds are quick, but optimistic with few failures. Likelihood-ratio bounds are "
     "better. The bootstrap calibrates those on simulated tests"
@@ -74,6 +74,8 @@ def fill(
         answer.say(opening.what_to_give(study))
     _table(chapter, fit, use, asked, found)
     illustrate(fit, chapter, asked._replace(t=t))
+    if study.specification.prior:
+        return {"seed": asked.seed}
     plan = {} if asked.plan is None else {"plan": _plan_text(asked.plan)}
     return {"resamples": asked.resamples, "seed": asked.seed} | plan
 
@@ -119,7 +121,7 @@ def _bounds(
     questions = [ask(QUANTILE, p)._replace(mission_end=None)] if p else []
     questions += [ask(SCORE, t)._replace(reliability=True)] if t else []
     found = Bounds(p, t, np.full(len(p) + len(t), np.nan), {}, {})
-    for method in METHODS:
+    for method in [POSTERIOR] if study_of(fit).specification.prior else METHODS:
         if method == "bootstrap" and not _is_calibrated(fit):
             chapter.say(
                 f"With {fit.failures:,} failures the likelihood-ratio bound needs no calibration: "
@@ -160,6 +162,7 @@ def _table(chapter: Chapter, fit: Fit, use: Use, asked: Asked, found: Bounds) ->
         return
     names = [*map(name_life, found.p), *(f"reliability at {words.number(t, 10)}" for t in found.t)]
     columns = {_COLUMNS.get(method, method): lower for method, lower in found.lower.items()}
+    estimate = "posterior median" if POSTERIOR in found.lower else "estimate"
     doubted = too_few_for_a_bootstrap(fit.failures, fit.censored, study_of(fit).design.model)
     doubted &= study_of(fit).specification.rests_on_failures
     verdict = "but needs more failures than these" if doubted else "and is the one to sign"
@@ -168,7 +171,7 @@ def _table(chapter: Chapter, fit: Fit, use: Use, asked: Asked, found: Bounds) ->
     chapter.table(
         f"{use.after('Life')}, with one-sided {words.percent(asked.confidence)} lower bounds"
         f"{' of each kind' * (len(columns) > 1)}.",
-        pd.DataFrame({"": names, "estimate": found.estimates} | columns),
+        pd.DataFrame({"": names, estimate: found.estimates} | columns),
         " ".join(notes),
         marked=[0],
     )

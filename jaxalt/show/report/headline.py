@@ -22,8 +22,10 @@ from jaxalt.tables.profiles import read_profiles
 _DOUBTS = {
     "far_extrapolation",
     "life_beyond_readings",
+    "mostly_prior",
     "own_starts",
     "poor_fit",
+    "prior_conflict",
     "short_of_limit",
     "unused_batches",
     "wrong_path",
@@ -34,16 +36,13 @@ def add_grounds(page: Page, result: Fit | Fits, asked: Asked, others: list[dict[
     """`others` are the conditions of any answers besides the life in use."""
     study, use = study_of(result), asked.use
     uses, mission = (others, None) if use is None else ([use.values, *others], use.mission)
+    names_them = study.specification.kind == "demonstration" and use is not None  # in its answer
     with times_in(study, asked.unit):
         grounds = [
-            *opening.state_terms(study, [], uses, mission),  # assumed values, and tested ranges
+            *opening.state_terms(study, [], uses, mission, with_assumed=not names_them),
             *_reach_of_mission(study, use),
             *_how_far(result, asked),
         ]
-    if (
-        study.specification.kind == "demonstration" and use is not None
-    ):  # its answer names the assumptions
-        grounds = [each for each in grounds if not each.startswith("It assumes")]
     doubts = [f.message for f in page.findings if f.code in _DOUBTS or f.code.endswith("_check")]
     if grounds or doubts:
         page.answer.heading("What this rests on")

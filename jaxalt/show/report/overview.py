@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from jaxalt.errors import DataError
 from jaxalt.findings import without
-from jaxalt.inference.prediction.bound_options import Request
+from jaxalt.inference.prediction.bound_options import Request, request_for
 from jaxalt.results import opening
 from jaxalt.results.cautions import ADVISE_BOOTSTRAP
 from jaxalt.results.fits import Fits
@@ -55,7 +55,7 @@ def fill(fits: Fits, page: Page, asked: Asked) -> None:
     quantities = _quantities(found, page)
     life = quantities[0] if found.predictions else None
     odd = _unusual_table(fits, quantities)
-    bounds = name_bounds(Request(asked.confidence))
+    bounds = name_bounds(request_for(study, asked.fisher))
 
     signed = None
     if found.predictions and asked.method != "fisher":
@@ -162,7 +162,7 @@ def _answer(
             lower = signed.predictions[0].answers[:, 2]
             chapter.say(" ".join(opening.state_least_bound(study, lower, groups, signed.details)))
         chapter.say(words.define_life(asked.p[0]))
-        if asked.method != "bootstrap":
+        if asked.method != "bootstrap" and not study.specification.prior:
             chapter.say(
                 "The bounds on this page are for comparing groups. For a bound to sign, "
                 "--bounds bootstrap calibrates each group's by simulation."

@@ -9,7 +9,12 @@ from numpy.typing import ArrayLike
 from jaxalt.analyses.decisions import Decisions, conditions_of, split_pair
 from jaxalt.errors import DataError
 from jaxalt.inference.prediction import estimands
-from jaxalt.inference.prediction.bound_options import RESAMPLES, read_request, read_seed
+from jaxalt.inference.prediction.bound_options import (
+    RESAMPLES,
+    read_request,
+    read_seed,
+    request_for,
+)
 from jaxalt.inference.simulation.stated_plans import Overrides, StatedPlan
 from jaxalt.objectives.quantities import QUANTILE, SCORE, Quantity
 from jaxalt.results.fit import Fit
@@ -100,7 +105,9 @@ def report(
         )
         # A wrong option is the caller's to put right, not a passage for the reader.
         read_request(asked.lower("bootstrap"))
-        read_request(asked.lower(method))
+        request_for(study, asked.lower(method))
+        if study.specification.prior:  # whose bounds are of one kind
+            asked = asked._replace(method="fisher")
         Overrides(plan, study)
         if p is None and isinstance(fit_or_fits, Fits):
             asked = asked._replace(p=[LEADING_FRACTION])

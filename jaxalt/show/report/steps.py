@@ -10,6 +10,7 @@ from jaxalt.models.new_lot import LOT_SIGMA
 from jaxalt.results.cautions import ADVISE_BOOTSTRAP
 from jaxalt.results.fit import Fit
 from jaxalt.results.lots import LotFit
+from jaxalt.results.making import without_prior
 from jaxalt.results.predictions import description_of, study_of
 from jaxalt.results.summary import Summary
 from jaxalt.show.plots.groups import height_for
@@ -20,6 +21,7 @@ from jaxalt.show.plots.stress import life_stress, residuals_against_stress
 from jaxalt.show.report import extrapolation
 from jaxalt.show.report.asked import Asked, say_how_to_repeat
 from jaxalt.show.report.page import MOST_STRESSES, Chapter, Page
+from jaxalt.show.report.priors import plot_priors
 from jaxalt.show.report.rivals import compare_distributions, compare_relationships, precompilations
 from jaxalt.study import words
 
@@ -37,7 +39,9 @@ def fill(
     page.warn(without(found, *ADVISE_BOOTSTRAP))
     _test(page.chapter("test", "The test"), fit)
     in_steps = study.specification.kind is None
-    rivals = precompilations(fit) if in_steps else []
+    if study.specification.prior:
+        _prior(page.chapter("prior", "The prior"), fit, asked)
+    rivals = precompilations(fit) if in_steps and not study.specification.prior else []
     with precompiling(partial(extrapolation.precompile, fit, asked), *rivals):
         describe_model(fit, page, asked)
     remarks, page.answer.parts = page.answer.parts, []
@@ -57,14 +61,14 @@ def describe_model(fit: Fit, page: Page, asked: Asked) -> None:
     study, checked = study_of(fit), description_of(fit).checks()
     page.warn(checked.findings)
     chapter = page.chapter("distribution", "1. Which distribution")
-    page.warnings += compare_distributions(chapter, fit, asked)
+    page.warnings += _compare(compare_distributions, chapter, fit, asked)
     _check_distribution(chapter, fit, checked)
     chapter = page.chapter("relationship", "2. Which relationship")
     _relationship(chapter, fit, asked)
     if study.columns:
         _check_relationship(chapter, fit, checked)
-        page.warnings += compare_relationships(chapter, fit, asked)
-    if study.specification.lot or study.specification.population:
+        page.warnings += _compare(compare_relationships, chapter, fit, asked)
+    if study.specification.lot or study.specification.population or study.specification.prior:
         summary = asked.summary(fit)
         for sentence in summary.remarks:
             page.answer.say(sentence)
@@ -73,6 +77,23 @@ def describe_model(fit: Fit, page: Page, asked: Asked) -> None:
         else:
             for section in summary.extra:
                 chapter.section(section)
+
+
+def _compare(compare: Callable, chapter: Chapter, fit: Fit, asked: Asked) -> list[str]:
+    """Models are ranked by their likelihoods, and a prior belongs to one model."""
+    with chapter.attempt("A comparison with other models"):
+        warnings = compare(chapter, without_prior(fit), asked)
+        if study_of(fit).specification.prior:
+            chapter.say(f"This comparison is of {description_of(fit).name_checked()}.")
+        return warnings
+    return []
+
+
+def _prior(chapter: Chapter, fit: Fit, asked: Asked) -> None:
+    section = asked.summary(fit).prior
+    assert section is not None
+    chapter.section(section)
+    plot_priors(chapter, fit)
 
 
 def _lots(page: Page, fit: LotFit, summary: Summary, asked: Asked) -> None:
