@@ -23,6 +23,7 @@ from jaxalt.models.special import log, softplus
 from jaxalt.models.threshold import LOG_RATIO
 from jaxalt.models.transforms import FOLDED, LOG, LOGIT
 
+_FARTHEST = 50.0  # in ln σ. A wild Newton step beyond it may overflow to a high value
 _WALL = 0.03  # its thickness in an outline, in standard deviations
 
 
@@ -75,7 +76,8 @@ class Posterior:
 
     @cached_property
     def _is_spread(self) -> np.ndarray:
-        return np.array([each.name.endswith(("sigma", "shape")) for each in self.model.entries])
+        named = [each.name.endswith(("sigma", "shape")) for each in self.model.entries]
+        return named & self.model.transformed(LOG, FOLDED)
 
     @cached_property
     def order(self) -> np.ndarray:
@@ -127,6 +129,7 @@ class Posterior:
         vector = self.to_vector(line)
         p, values = self.model.unpack(vector), evidence.weights @ line + evidence.constants
         total += log_likelihood(self.model, p, evidence.rows) + self._flat(line)
+        total = jnp.where((jnp.abs(point[: self.spreads]) < _FARTHEST).all(), total, -jnp.inf)
         mean, sd, least, most = evidence.outlines
         normal = -(((values - mean) / sd) ** 2) / 2
         if not exact:

@@ -82,23 +82,25 @@ def transforms_of(estimand: Estimand) -> np.ndarray:
 def credible_rows(
     items: Items, estimand: Estimand, request: Request, findings: list[Finding]
 ) -> np.ndarray:
-    """Each item gets more draws until its own bounds are precise, or it has had the most."""
+    """Each figure gets more draws until it is precise, so it is the same whatever else is asked."""
     transforms = transforms_of(estimand)[items.numbers]
     asked = [0, *(1 + (sign > 0) for sign in request.signs)]
     chances = np.array([0.5, request.tail, 1 - request.tail])
-    shown, errors = np.empty((len(transforms), 4)), np.empty(len(transforms))
-    left, count, cost = np.arange(len(transforms)), FIRST_DRAWS, _cost(items)
-    most = min(_most_draws(items, estimand), _MOST_ROWS // cost)
-    while len(left):
+    shown, errors = np.zeros((len(transforms), 4)), np.zeros((len(transforms), 3))
+    waiting = np.tile(np.isin(range(3), asked), (len(transforms), 1))
+    count, cost = FIRST_DRAWS, _cost(items)
+    most = max(min(_most_draws(items, estimand), _MOST_ROWS // cost), count)
+    while count <= most and len(left := np.flatnonzero(waiting.any(1))):
         for part, values, sample in at_draws(items.only(left), count, request.seed):
             own, shares = left[part], shares_of(sample.log_weights)
             values = -values if estimand.reliability else values
             if count == FIRST_DRAWS and not (estimand.quiet or "parameter" in estimand.labels):
                 findings += _doubt_prior(items.only(own), values, sample.vectors, shares)
-            shown[own], found = _summarise(values, shares, chances, transforms[own])
-            errors[own] = found[:, asked].max(1)
-        wanted = _WANTED_ERROR if count * cost < _CHEAP_ROWS else _TOLERATED_ERROR
-        left, count = left[(errors[left] > wanted) & (4 * count <= most)], 4 * count
+            rows, found = _summarise(values, shares, chances, transforms[own])
+            shown[own] = np.where(waiting[own][:, [0, 0, 1, 2]], rows, shown[own])
+            errors[own] = np.where(waiting[own], found, errors[own])
+        waiting &= errors > (_WANTED_ERROR if count * cost < _CHEAP_ROWS else _TOLERATED_ERROR)
+        count *= 4
     ends = natural(transforms, np.tile([-np.inf, np.inf], (len(shown), 1)))[0]
     shown[:, 2:] = np.where(np.isin([1, 2], asked), shown[:, 2:], ends)
     if estimand.at_start is not None:

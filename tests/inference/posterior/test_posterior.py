@@ -1,6 +1,7 @@
 """Credible bounds against quadrature, and the posteriors that must be refused."""
 
 import pickle
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -230,3 +231,10 @@ def test_the_checks_are_of_the_data_alone():
 def test_a_bad_prior(options, message):
     with pytest.raises(jaxalt.DataError, match=message):
         jaxalt.fit(one_level(TWELVE), HEAT, **options)
+
+
+def test_a_wild_first_step_does_not_lose_the_peak():
+    """From its start Newton here leaps to a sigma of e^-680, where the likelihood overflows."""
+    data = pd.read_csv(Path(__file__).parent / "wild_first_step.csv")
+    prior = {"temp_c": ENERGY, "intercept": (-14, -11), "shape": (1, 4)}
+    assert jaxalt.fit(data, HEAT, prior=prior).parameters.loc["temp_c", "std_error"] < 0.058

@@ -26,7 +26,7 @@ _HOPELESS = 0.02
 _HEAVIEST_TAIL = 0.7  # k̂
 _MOST_DISAGREEMENT = 1.03  # R̂, of chains of 128 draws
 _THINNINGS = (2, 2, 4, 8, 16, 32)  # steps between draws in each round, for each coordinate
-_ENDLESS = 60.0  # a range of ln σ in which only overflow stops the chains
+_ENDLESS = 40.0  # a range of ln σ that only an improper posterior has
 _MOST_ROWS_WALKED = 4e9  # in a round
 
 

@@ -63,9 +63,11 @@ def _solve(block: Block, priors: list[Placed], work: str | None, kept: dict) -> 
     peaks = find_peaks(task)
     unbounded = find_unbounded(task, peaks.top)
     reasons = _without_failures(block, task, flat)
+    stated = {each.name for each in priors if each.outline.sd < np.inf}
     for at in np.flatnonzero(unbounded.any(1) | ~peaks.top.found).tolist():
         is_plain = peaks.top.found[at] or unbounded[at].sum() == 1
         names = findings.names_at(block.design, order[unbounded[at] if is_plain else flat])
+        names = names if is_plain else [name for name in names if name not in stated]
         reasons.setdefault(
             at, findings.improper(names) if is_plain else findings.without_peak(names)
         )

@@ -91,8 +91,8 @@ class _Workbook:
             is_xml = "xl/workbook.xml" in self._archive.namelist()
             survey = (survey_xlsx if is_xml else survey_xlsb)(self._archive, title, Survey(where))
             _check_size([survey], where)
-        # The survey has found those of the formats that are loaded at once.
-        sheet = self._book.get_sheet_by_name(title, load_merged_cells=not self._surveys)
+        is_ods = self._archive is not None and bool(self._surveys)  # its survey finds merged cells
+        sheet = self._book.get_sheet_by_name(title, load_merged_cells=not is_ods)
         rows = sheet.to_python(skip_empty_area=False)
         width = max(survey.columns, len(rows[0]) if rows else 0)
         rows += [[] for _ in range(survey.rows - len(rows))]
@@ -101,7 +101,7 @@ class _Workbook:
         for (top, left, bottom, right), text in survey.missed:
             for cells in rows[top : bottom + 1]:
                 cells[left : right + 1] = [text] * (right + 1 - left)
-        ranges = None if self._surveys else sheet.merged_cell_ranges
+        ranges = None if is_ods else sheet.merged_cell_ranges
         merged = survey.merged or [Area(*a, *b) for a, b in ranges or ()]
         merged = [area for area in merged if area.top < len(rows) and area.left < width]
         return rows, _unmerge(rows, merged, where) if merged else []
