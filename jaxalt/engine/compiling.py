@@ -22,6 +22,7 @@ from jaxalt.engine.layout import Layout, map_first
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_use_fusion_emitters": False,  # the older ones compile in half the time
+    "xla_cpu_experimental_ynn_fusion_type": "",  # a call of that library outlasts a small sum
     "xla_disable_hlo_passes": "cse_barrier_expander",  # it would drop each `once`
 }
 # Without LLVM's optimiser code compiles in a third of the time, and runs up to 15 times slower.

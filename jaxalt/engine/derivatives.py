@@ -1,8 +1,7 @@
 """Objectives from pure functions, by automatic differentiation."""
 
-import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,12 +9,10 @@ import numpy as np
 from jax import Array
 
 from jaxalt.engine.elimination import apply, once
+from jaxalt.engine.jets import Jet, _differentiate_rows, chain, coordinate, squared, sum_each, total
 from jaxalt.engine.newton import Evaluation, Objective
 
-# Beyond this many numbers the pairwise products of the columns no longer stay in cache.
-_MOST_PRODUCTS = 100_000
 _MOST_PAIRED_COLUMNS = 12
-_ROWS_A_BLOCK = 1024
 
 
 def differentiate(function: Callable[[Array], Array]) -> Objective:
@@ -33,94 +30,36 @@ def differentiate(function: Callable[[Array], Array]) -> Objective:
 
 
 class Columns:
-    """A design of shape (columns, rows) whose first column is -1, to be summed under weights."""
+    """A design of shape (columns, rows) whose first column is -1, to be summed under weights.
 
-    def __init__(self, values: Array) -> None:
-        self.values = values = once(values)
-        self.size, rows = values.shape
-        left, right = np.tril_indices(self.size)
-        small = self.size <= _MOST_PAIRED_COLUMNS and left.size * rows <= _MOST_PRODUCTS
-        # Products with the first column need no room. A lone product would be summed slowly.
-        self._skipped = int(small and self.size > 2)
-        order = np.argsort(right >= self._skipped, kind="stable")
-        left, right = left[order], right[order]
-        self._pair = np.zeros((self.size, self.size), np.int32)
-        self._pair[left, right] = self._pair[right, left] = np.arange(left.size)
-        self._products = _pairwise(values[self._skipped :]) if small else None
+    A `narrow` one is kept column by column, as XLA is slow at a thin matrix product.
+    """
+
+    def __init__(self, values: Array | list[Array]) -> None:
+        self.size, self.narrow = len(values), len(values) <= _MOST_PAIRED_COLUMNS
+        self.values = once(jnp.asarray(values))
+        others = (values if isinstance(values, list) else self.values)[1:] if self.narrow else []
+        self.each: dict[int, Any] = dict(enumerate([-1.0, *others]))
 
     def combine(self, coefficients: Array) -> Array:
-        return apply(self.values.T, coefficients)
+        if not self.narrow:
+            return coefficients @ self.values
+        level = jnp.broadcast_to(-coefficients[0], self.values.shape[1])
+        return sum((coefficients[k] * self.each[k] for k in range(1, self.size)), level)
 
     def sums(self, weights: Array) -> Array:
-        return self.values @ weights
+        if not self.narrow:
+            return self.values @ weights
+        return jnp.stack(sum_each([column * weights for column in self.each.values()]))
 
     def total(self, rows: Array) -> Array:
-        return _total(self.values, rows)
+        """For a plain sum XLA writes the terms over an input, in a loop that does not vectorise."""
+        return -self.sums(rows)[0]
 
     def gram(self, weights: Array) -> Array:
-        """XLA runs one matrix-vector product far faster than a thin matrix-matrix product."""
-        if self._products is not None:
-            sums = [-self.sums(weights)] * self._skipped + [self._products @ weights]
-            return jnp.concatenate(sums)[self._pair]
-        block = math.gcd(weights.size, _ROWS_A_BLOCK)
-        if self.size > _MOST_PAIRED_COLUMNS or block < 64:
+        if not self.narrow:
             return (self.values * weights[None, :]) @ self.values.T
-
-        def of_block(start: Array) -> Array:
-            values, own = (
-                jax.lax.dynamic_slice_in_dim(a, start, block, -1) for a in (self.values, weights)
-            )
-            return _pairwise(values) @ own
-
-        return jax.lax.map(of_block, jnp.arange(0, weights.size, block)).sum(0)[self._pair]
-
-
-@jax.custom_batching.custom_vmap
-def _total(columns: Array, rows: Array) -> Array:
-    """A sum, as part of a product with columns of which the first is -1.
-
-    For a plain sum, or a product with that column alone, XLA writes the terms over one of their
-    inputs, in a loop that then runs unvectorised.
-    """
-    return -(columns @ rows)[0]
-
-
-@_total.def_vmap
-def _totals(_: int, batched: list[bool], columns: Array, rows: Array) -> tuple[Array, bool]:
-    if not batched[0]:  # one matrix product for all lanes, which is slow the other way round
-        return -(rows @ columns.T)[:, 0], True
-    return jax.vmap(_total.fun, (0, 0 if batched[1] else None))(columns, rows), True
-
-
-def _pairwise(values: Array) -> Array:
-    return jnp.concatenate([values[i : i + 1] * values[: i + 1] for i in range(len(values))])
-
-
-class _RowDerivatives(NamedTuple):
-    value: Array
-    first: dict[int, Array]
-    second: dict[tuple[int, int], Array]
-
-
-def _differentiate_rows(
-    function: Callable[..., Array], arguments: Sequence[Array]
-) -> _RowDerivatives:
-    """Each row's derivatives in each argument. Rows are independent, so a tangent of ones does."""
-
-    def along(inner: Callable, k: int) -> Callable:
-        def pushed(*values: Array) -> tuple:
-            def in_one(value: Array) -> Array:
-                return inner(*values[:k], value, *values[k + 1 :])
-
-            return jax.jvp(in_one, (values[k],), (jnp.ones_like(values[k]),))
-
-        return pushed
-
-    first, second = {}, {}
-    for i in range(len(arguments)):
-        for j in range(i + 1):
-            (value, first[i]), (_, second[i, j]) = along(along(function, i), j)(*arguments)
-    return _RowDerivatives(value, first, second)
+        return total(Jet(weights, {}, squared(self.each, weights)), jnp.zeros(self.size)).hessian
 
 
 def sum_over_rows(
@@ -131,7 +70,7 @@ def sum_over_rows(
 ) -> Objective:
     """The objective Σ row_function(index, *point[direct]), where index = point · columns.
 
-    Differentiating the row and not the sum leaves two matrix products a pass. `direct` lists
+    Differentiating the row and not the sum leaves one loop over the rows a pass. `direct` lists
     the coordinates that a row also sees by themselves; they may lie beyond the columns. The
     index is `stored` for a function whose derivatives would each work it out again.
     """
@@ -139,6 +78,9 @@ def sum_over_rows(
     def objective(point: Array) -> Evaluation:
         index = columns.combine(point[: columns.size])
         index = once(index) if stored else index
+        if columns.narrow:
+            own = (coordinate(point, k) for k in direct)
+            return total(chain(row_function, Jet(index, columns.each), *own, stored=False), point)
         rows = _differentiate_rows(row_function, [index, *(point[k] for k in direct)])
         beyond = (0, point.size - columns.size)
         gradient = jnp.pad(columns.sums(rows.first[0]), beyond)
@@ -181,7 +123,7 @@ def composed(outer: Objective, inner: Callable[[Array], Array]) -> Objective:
 def adding(objective: Objective, term: Callable[[Array], Array], coordinate: int) -> Objective:
     """The objective plus a function of one coordinate."""
 
-    def total(point: Array) -> Evaluation:
+    def summed(point: Array) -> Evaluation:
         rest = objective(point)
         own = _differentiate_rows(term, [point[coordinate]])
         unit = np.eye(point.size, dtype=point.dtype)[coordinate]
@@ -192,14 +134,14 @@ def adding(objective: Objective, term: Callable[[Array], Array], coordinate: int
             rest.hessian + np.outer(unit, unit) * own.second[0, 0],
         )
 
-    return total
+    return summed
 
 
 def tilted(objective: Objective, slope: Array) -> Objective:
     """The objective plus a linear function."""
 
-    def total(point: Array) -> Evaluation:
+    def summed(point: Array) -> Evaluation:
         rest = objective(point)
         return rest._replace(value=rest.value + apply(slope, point), gradient=rest.gradient + slope)
 
-    return total
+    return summed

@@ -54,10 +54,13 @@ def maximise(
     tolerance: Array | float,
     noise: float = 0.0,
     most_passes: Array | int = MOST_PASSES,
+    far: bool = False,
 ) -> Solution:
     """Climb from `start` until the Newton decrement is under `tolerance`.
 
-    A value may be out of step with its gradient by `noise`, as one from a quadrature is.
+    A value may be out of step with its gradient by `noise`, as one from a quadrature is. From a
+    start that is `far` from a peak, a step that was cut short is followed by one that promises only
+    twice its rise, as in a trust region: a full one would overshoot again.
 
     Each turn of the loop is one pass over the data. A line search nested inside it would make
     every lane of a batch wait for the one that backtracks.
@@ -83,7 +86,10 @@ def maximise(
         parabola = promised / (2 * (promised - rise))
         shorter = state.length * jnp.where(parabola > 0.1, jnp.minimum(parabola, 0.5), 0.1)
         shorter = jnp.where(state.passes == 0, 0.0, shorter)  # nowhere to go back to
-        moved = (trial.point, value, step, decrement, jnp.where(converged, -1.0, 1.0))
+        length: Array | float = 1.0
+        if far:
+            length = jnp.where(state.length < 1, jnp.minimum(2 * promised / decrement, 1.0), 1.0)
+        moved = (trial.point, value, step, decrement, jnp.where(converged, -1.0, length))
         stayed = (state.point, state.value, state.step, state.decrement, shorter)
         kept = [jnp.where(accepted, new, old) for new, old in zip(moved, stayed, strict=True)]
         return _State._make([*kept, trial.hessian, state.passes + 1])

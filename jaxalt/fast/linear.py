@@ -64,26 +64,25 @@ class LinearProblem(Problem):
             self.weight = jnp.append(rows.weight, jnp.where(aged, -rows.weight, 0.0))
             if self.log_ratio is not None:
                 self.log_ratio = jnp.append(self.log_ratio, jnp.zeros_like(self.log_ratio))
-        # XLA would pad with a constant, in a slow pass of its own.
-        minus_one = 0 * log_time[None] - 1
-        self._take(jnp.concatenate([minus_one, -terms, log_time[None] - self.origin]))
+        self._take(terms, log_time - self.origin)
         self._exact = jnp.where(self.kind == FAILURE, self.weight, 0.0)
         self._of_failures = self.columns.sums(self._exact)
 
-    def _take(self, columns: Array) -> None:
-        self.columns = Columns(columns)
+    def _take(self, terms: Array, log_time: Array) -> None:
+        self._terms, self._log_time = terms, log_time
+        self.columns = Columns([0 * log_time - 1, *-terms, log_time])
         share = jnp.where(self.kind == SURVIVOR, _SURVIVOR_SHARE, 1.0) * (self.weight > 0)
-        self._share = share.astype(columns.dtype)
+        self._share = share.astype(log_time.dtype)
         self._moments = self.columns.gram(self._share)
 
     def converted(self, convert: Callable[[Array], Array]) -> "LinearProblem":
         """The same objective and start, from rows in another precision."""
         other = LinearProblem.__new__(LinearProblem)
         vars(other).update(vars(self))
-        arrays = (self.columns.values, self.kind, self.weight, self.log_ratio)
-        columns, other.kind, other.weight, other.log_ratio = jax.tree.map(convert, arrays)
-        other._take(columns)
-        other._of_failures = self._of_failures.astype(columns.dtype)
+        arrays = (self._terms, self._log_time, self.kind, self.weight, self.log_ratio)
+        terms, log_time, other.kind, other.weight, other.log_ratio = jax.tree.map(convert, arrays)
+        other._take(terms, log_time)
+        other._of_failures = self._of_failures.astype(log_time.dtype)
         return other
 
     def unheld(self) -> Objective:

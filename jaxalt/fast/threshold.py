@@ -8,6 +8,7 @@ from jax import Array
 from jaxalt.engine.derivatives import Columns, composed, differentiate, second_order, sum_over_rows
 from jaxalt.engine.elimination import once
 from jaxalt.engine.newton import Evaluation, Objective
+from jaxalt.models.accelerated_life import AcceleratedLife
 from jaxalt.models.records import FAILURE, Rows
 from jaxalt.models.special import log, log1mexp
 from jaxalt.models.threshold import AWAY_FROM_ZERO, Threshold, taper
@@ -16,7 +17,8 @@ from jaxalt.objectives.threshold import ThresholdProblem
 
 def has_plain_rows(model: Threshold, rows: Rows) -> bool:
     unusual = (rows.log_ratio, rows.log_entry, rows.stress.paths)
-    return model.root.tuned and all(each is None for each in unusual)
+    plain = type(model.root) is AcceleratedLife and model.root.tuned
+    return plain and all(each is None for each in unusual)
 
 
 class RowwiseThresholdProblem(ThresholdProblem):

@@ -23,6 +23,7 @@ class Problem:
     """Any model. Newton works in its parameters, unless a subclass has better coordinates."""
 
     noise = 0.0  # by which a value may be out of step with its gradient
+    far = False  # whether the starts are mere guesses
 
     def __init__(self, model: Model, rows: Rows) -> None:
         self.model, self.rows = model, rows
@@ -70,7 +71,8 @@ class Problem:
         return (jnp.diagonal(covariance) * scales).sum()
 
     def maximise(self, start: Array, tolerance: Array | float) -> Solution:
-        return maximise(self.objective(), self.off_zero(start), tolerance, self.noise)
+        start = self.off_zero(start)
+        return maximise(self.objective(), start, tolerance, self.noise, far=self.far)
 
     def maximise_at(
         self,

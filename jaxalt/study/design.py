@@ -207,7 +207,7 @@ class Design:
         form = self.specification.family, *sizes, self.changing_stress
         model: Model = AcceleratedLife(*form)
         if (curves := curves_of(self._curved)) or form[0].own_parameters[0]:
-            model = CurvedLife(*form, tuned=False, curves=curves)
+            model = CurvedLife(*form, curves=curves)
         model = replace(model, fixed=tuple(key for key in model.places if key in held))
         for wrapper in self.specification.wrappers:
             own = (key for key in wrapper(model).places if key not in model.places)

@@ -91,6 +91,7 @@ def fit_peaks(model: Model, item: tuple[Rows, Array], tolerance: Array) -> tuple
     One differs if it has half or twice as many fail early, under some row's stress.
     """
     (rows, known), problem = item, problem_for(model, item[0])
+    problem.far = True
     found = jax.vmap(lambda start: solve(problem, start, tolerance))(
         jnp.stack(problem.starts(known))
     )

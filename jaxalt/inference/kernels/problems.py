@@ -4,6 +4,7 @@ from jaxalt.fast.degradation import LotwiseProblem, UnitwiseProblem
 from jaxalt.fast.linear import LinearProblem, is_linear
 from jaxalt.fast.random_effect import SummedLotProblem
 from jaxalt.fast.single_precision import MixedPrecisionProblem, has_rough_passes
+from jaxalt.fast.steady import SteadyProblem, is_steady
 from jaxalt.fast.threshold import RowwiseThresholdProblem, has_plain_rows
 from jaxalt.models.competing_risks import CompetingRisks
 from jaxalt.models.degradation import Degradation
@@ -37,4 +38,4 @@ def problem_for(model: Model, rows: Rows, in_bulk: bool = False) -> Problem:
         case Degradation():
             fast = model.tuned and not model.lots
             return (UnitwiseProblem if fast else DriftProblem)(model, rows)
-    return Problem(model, rows)
+    return (SteadyProblem if is_steady(model, rows) else Problem)(model, rows)

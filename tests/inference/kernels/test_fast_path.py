@@ -132,5 +132,6 @@ def test_its_sums_keep_all_of_float32_on_cuda():
     with jax.default_matmul_precision("bfloat16"), own_settings():
         traced = jax.jit(block).trace((rows, np.zeros((8, 4))), (np.array(1e-14), np.int32(1)))
         text = traced.lower(lowering_platforms=("cuda",)).as_text()
-    sums = re.findall(r"dot_general.*xf32>", text)
-    assert sums and all("precision = [HIGHEST, HIGHEST]" in each for each in sums)
+    # A card may round the factors of a matrix product, but not the terms of a plain sum.
+    assert re.search(r"stablehlo.reduce\(.*xf32>", text)
+    assert not re.search(r"dot_general.*xf32>", text)
