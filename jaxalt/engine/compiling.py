@@ -20,6 +20,7 @@ from jaxalt.engine.devices import host
 from jaxalt.engine.layout import Layout, map_first
 
 _CPU_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 1,  # higher ones take a third longer, for code no faster
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_use_fusion_emitters": False,  # the older ones compile in half the time
     "xla_cpu_experimental_ynn_fusion_type": "",  # a call of that library outlasts a small sum

@@ -5,6 +5,7 @@ are those along the surface, so steps stay tangent.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -55,9 +56,13 @@ def on_plane(
 
 
 def on_surface(
-    objective: Objective, function: Callable[[Array], Array], level: Array, metric: Array
+    objective: Objective,
+    function: Callable[[Array], Array],
+    level: Array,
+    metric: Array,
+    binding: Array | bool = True,
 ) -> Objective:
-    """`objective` where `function(point) == level`."""
+    """`objective` where `function(point) == level`, or everywhere if that is not `binding`."""
     surface = differentiate(function)
 
     def miss(at: Evaluation) -> Array:
@@ -73,17 +78,20 @@ def on_surface(
 
     def unfinished(carry: tuple[Evaluation, Array, Array]) -> Array:
         at, _, turns = carry
-        return (turns == 0) | ((miss(at) > _TOLERANCE) & (turns < _MOST_PROJECTIONS))
+        return binding & ((turns == 0) | ((miss(at) > _TOLERANCE) & (turns < _MOST_PROJECTIONS)))
 
     def restricted(point: Array) -> Evaluation:
         blank = Evaluation(point, jnp.zeros(()), jnp.zeros_like(point), jnp.zeros_like(metric))
         at = jax.lax.while_loop(unfinished, move, (blank, point, jnp.int32(0)))[0]
-        found = _along(objective(at.point), at.gradient, at.hessian, apply(metric, at.gradient))
-        return found._replace(value=jnp.where(miss(at) <= _TOLERANCE, found.value, jnp.nan))
+        full = objective(at.point)
+        found = _along(full, at.gradient, at.hessian, apply(metric, at.gradient))
+        found = found._replace(value=jnp.where(miss(at) <= _TOLERANCE, found.value, jnp.nan))
+        return found if binding is True else jax.tree.map(partial(jnp.where, binding), found, full)
 
     return restricted
 
 
+@jax.jit
 def _along(
     full: Evaluation,
     gradient: Array,

@@ -35,11 +35,12 @@ class Columns:
     A `narrow` one is kept column by column, as XLA is slow at a thin matrix product.
     """
 
-    def __init__(self, values: Array | list[Array]) -> None:
-        self.size, self.narrow = len(values), len(values) <= _MOST_PAIRED_COLUMNS
-        self.values = once(jnp.asarray(values))
-        others = (values if isinstance(values, list) else self.values)[1:] if self.narrow else []
-        self.each: dict[int, Any] = dict(enumerate([-1.0, *others]))
+    def __init__(self, *blocks: Array) -> None:
+        self.values = once(jnp.concatenate(blocks))
+        self.size = len(self.values)
+        self.narrow = self.size <= _MOST_PAIRED_COLUMNS
+        each = [column for block in blocks for column in block] if self.narrow else []
+        self.each: dict[int, Any] = dict(enumerate([-1.0, *each[1:]]))
 
     def combine(self, coefficients: Array) -> Array:
         if not self.narrow:

@@ -21,7 +21,7 @@ def once(array: Array) -> Array:
     Else XLA works it out again in every loop that uses it, often one number at a time, and
     compiles each copy.
     """
-    return jax.lax.optimization_barrier(array[None])[0]
+    return jax.lax.squeeze(jax.lax.optimization_barrier(jax.lax.expand_dims(array, [0])), [0])
 
 
 class Solved(NamedTuple):
@@ -38,6 +38,7 @@ def eliminate(matrix: Array, right: Array) -> Solved:
     return _reduce(jnp.concatenate([matrix, right], axis=1))
 
 
+@jax.jit  # traced once for each shape, however many kernels and loops use it
 def _reduce(table: Array) -> Solved:
     """Each pivot uses up the first column that is left. Axes after the first two are lanes."""
     size, width = table.shape[:2]
@@ -48,11 +49,13 @@ def _reduce(table: Array) -> Solved:
 
     def pivot_on(k: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         table, pivots = carry
-        pivot = table[k, 0]
-        row = table[k, 1:] / jnp.maximum(jnp.abs(pivot), _PIVOT_FLOOR * scales[k])[None]
-        rest = jnp.where(index[:, None] == k, row[None], table[:, 1:] - table[:, :1] * row[None])
-        if size > _MOST_UNROLLED:  # a loop keeps its shapes
-            rest = jnp.concatenate([rest, table[:, :1]], axis=1)
+        # A loop keeps its shapes, and so its spent columns.
+        column, rest = (
+            (table[:, k], table) if size > _MOST_UNROLLED else (table[:, 0], table[:, 1:])
+        )
+        pivot = column[k]
+        row = rest[k] / jnp.maximum(jnp.abs(pivot), _PIVOT_FLOOR * scales[k])[None]
+        rest = jnp.where(index[:, None] == k, row[None], rest - column[:, None] * row[None])
         return rest, jnp.where(index == k, pivot[None], pivots)
 
     carry = (table, diagonal)
@@ -61,7 +64,7 @@ def _reduce(table: Array) -> Solved:
             carry = pivot_on(k, carry)
     else:
         carry = jax.lax.fori_loop(0, size, pivot_on, carry)
-    return Solved(carry[0][:, : width - size], carry[1] / diagonal)
+    return Solved(carry[0][:, size - width :], carry[1] / diagonal)
 
 
 solve = jax.custom_batching.custom_vmap(eliminate)
@@ -82,6 +85,7 @@ def invert(matrix: Array) -> Solved:
     return solve(matrix, jnp.eye(matrix.shape[0]))
 
 
+@jax.jit
 def apply(matrix: Array, vector: Array) -> Array:
     """`matrix @ vector` for a few entries, in a form that fuses with its neighbours."""
     if vector.shape[0] > _MOST_UNROLLED:

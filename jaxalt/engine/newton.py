@@ -70,8 +70,7 @@ def maximise(
         return (state.length > _SHORTEST_STEP) & (state.passes < most_passes)
 
     def advance(state: _State) -> _State:
-        trial = objective(state.point + state.length * state.step)
-        step, decrement = _newton_step(trial)
+        trial, step, decrement = _newton_step(objective, state.point + state.length * state.step)
         value = once(trial.value)
 
         rise = value - state.value
@@ -127,7 +126,7 @@ def approach(
         return (state[1] > tolerance) & (state[2] < most_passes)
 
     def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        step, decrement = _newton_step(objective(state[0]))
+        _, step, decrement = _newton_step(objective, state[0])
         return state[0] + step, decrement, state[2] + 1
 
     first = (start, jnp.full((), jnp.inf, start.dtype), jnp.int32(0))
@@ -135,10 +134,16 @@ def approach(
     return jnp.where(decrement <= tolerance, point, jnp.nan)
 
 
-def _newton_step(at: Evaluation) -> tuple[Array, Array]:
-    """The step, and its decrement: twice the rise that it promises."""
-    step = solve(-at.hessian, at.gradient[:, None]).solution[:, 0]
-    return step, once(apply(step, at.gradient))
+def _newton_step(objective: Objective, point: Array) -> tuple[Evaluation, Array, Array]:
+    """The objective there, the step, and its decrement: twice the rise that it promises."""
+
+    @jax.jit  # `vmap` goes through a loop's body several times, but through this only once
+    def newton_step(point: Array) -> tuple[Evaluation, Array, Array]:
+        at = objective(point)
+        step = solve(-at.hessian, at.gradient[:, None]).solution[:, 0]
+        return at, step, once(apply(step, at.gradient))
+
+    return newton_step(point)
 
 
 def holding(objective: Objective, free: tuple[bool, ...]) -> Objective:

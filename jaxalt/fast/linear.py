@@ -70,7 +70,7 @@ class LinearProblem(Problem):
 
     def _take(self, terms: Array, log_time: Array) -> None:
         self._terms, self._log_time = terms, log_time
-        self.columns = Columns([0 * log_time - 1, *-terms, log_time])
+        self.columns = Columns(0 * log_time[None] - 1, -terms, log_time[None])
         share = jnp.where(self.kind == SURVIVOR, _SURVIVOR_SHARE, 1.0) * (self.weight > 0)
         self._share = share.astype(log_time.dtype)
         self._moments = self.columns.gram(self._share)

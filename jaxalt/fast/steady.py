@@ -1,6 +1,7 @@
 """Curved relationships and subpopulations under steady stress, differentiated row by row."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +14,7 @@ from jaxalt.models.curves import Curve, CurvedLife
 from jaxalt.models.defective import ODDS, DefectivePopulation
 from jaxalt.models.mixed import MixedPopulation
 from jaxalt.models.protocol import Model, weighted
-from jaxalt.models.records import Rows
+from jaxalt.models.records import Rows, Values
 from jaxalt.models.special import log1p, softplus
 from jaxalt.objectives.problem import Problem
 
@@ -21,7 +22,7 @@ _MOST_PARAMETERS = 9  # each pair of them is a loop to compile
 
 
 def is_steady(model: Model, rows: Rows) -> bool:
-    life = model.base if isinstance(model, DefectivePopulation | MixedPopulation) else model
+    life: Any = model.base if isinstance(model, DefectivePopulation | MixedPopulation) else model
     if type(life) not in (AcceleratedLife, CurvedLife) or life.family.standard.has_shape:
         return False
     plain = life.tuned and rows.log_entry is None and rows.stress.paths is None
@@ -37,7 +38,7 @@ class SteadyProblem(Problem):
 
     def _terms(self, point: Array) -> Jet:
         model, rows = self.model, self.rows
-        p = {key: _coordinates(point, place) for key, place in model.places.items()}
+        p: Values = {key: _coordinates(point, place) for key, place in model.places.items()}
         offset = Jet(0.0 if rows.stress.offset is None else rows.stress.offset)
         for curve in getattr(model.root, "curves", ()):
             offset = offset.plus(self._bend(curve, p))
@@ -49,7 +50,7 @@ class SteadyProblem(Problem):
             return _either(self._population(model.weak(p), offset).plus(share), strong.plus(rest))
         return _either(strong.plus(share), rest, rows.censoring.survivor)
 
-    def _bend(self, curve: Curve, p: dict) -> Jet:
+    def _bend(self, curve: Curve, p: Values) -> Jet:
         keys = [each.key for each in curve.parameters]
 
         def bend(*own: Array) -> Array:
@@ -57,7 +58,7 @@ class SteadyProblem(Problem):
 
         return chain(bend, *(p[key] for key in keys)) if keys else Jet(bend())
 
-    def _population(self, p: dict, offset: Jet) -> Jet:
+    def _population(self, p: Values, offset: Jet) -> Jet:
         rows, standard = self.rows, self.model.root.family.standard()
         mu = _linear(p["intercept"].plus(offset), p["slopes"], rows.stress.terms)
         log_sigma = _linear(p["log_sigma"], p["sigma_slopes"], rows.stress.sigma_terms)

@@ -26,7 +26,7 @@ class RowwiseThresholdProblem(ThresholdProblem):
         rows, at, stress = self.rows, self.model.places["log_sigma"], self.rows.stress
         penalised, standard = self.model.penalised, self.model.root.family.standard()
         log_time = rows.log_time if stress.offset is None else rows.log_time - stress.offset
-        columns = Columns(jnp.concatenate([0 * log_time[None] - 1, -stress.terms]))
+        columns = Columns(0 * log_time[None] - 1, -stress.terms)
         failed = jnp.where(rows.kind == FAILURE, rows.weight, 0.0)
         failures, log_times = failed.sum(), failed @ rows.log_time
 

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 LOG_2 = math.log(2)
+_FEW = 4
 _HALF_COTANGENT = [-691 / 1307674368000, 1 / 47900160, -1 / 1209600, 1 / 30240, -1 / 720, 1 / 12, 1]
 
 
@@ -21,8 +22,10 @@ def _log_near(value: Array, minus_one: Array) -> Array:
 
     XLA's CPU logarithm is a scalar library call, which stops the whole loop around it from
     vectorising. This is the series for 2 atanh(s) on the mantissa, good to two units in the last
-    place.
+    place. It is long, and XLA copies it into every loop that uses it, so a few numbers go without.
     """
+    if value.size <= _FEW:
+        return jnp.where(jnp.abs(minus_one) < 0.3, jax.lax.log1p(minus_one), jax.lax.log(value))
     kind = np.finfo(value.dtype)
     whole = np.dtype(f"int{kind.bits}")
     bits = jax.lax.bitcast_convert_type(value, whole)
@@ -49,7 +52,7 @@ def _polynomial(coefficients: list[float], x: Array) -> Array:
 @jax.custom_jvp
 @jax.jit
 def log(x: Array) -> Array:
-    return _log_near(x, x - 1)
+    return jax.lax.log(x) if x.size <= _FEW else _log_near(x, x - 1)
 
 
 @jax.custom_jvp

@@ -100,10 +100,22 @@ class Problem:
         best = jnp.argmax(jnp.where(found.converged, found.value, -jnp.inf))
         return jax.tree.map(lambda a: a[best], found)
 
+    @property
+    def holds_plainly(self) -> bool:
+        """Whether a free fit and a held one are each one run of Newton, on `restricted`."""
+        own = {"maximise", "maximise_at", "restricted"}
+        inherited = all(getattr(type(self), name) is getattr(Problem, name) for name in own)
+        return inherited and not self.model.root.sigma_terms
+
     def restricted(
-        self, quantity: Quantity, arguments: Arguments, level: Array, metric: Array
+        self,
+        quantity: Quantity,
+        arguments: Arguments,
+        level: Array,
+        metric: Array,
+        binding: Array | bool = True,
     ) -> Objective:
-        """The objective where the quantity has this level."""
+        """The objective where the quantity has this level, unless that is not `binding`."""
         model, folded = self.model, self.model.transformed(FOLDED)
         asked, below_zero = np.zeros_like(folded), 0.0
         if folded.any():
@@ -114,7 +126,7 @@ class Problem:
             own = np.diag(folded & np.array(model.free)) * 1e-8
             metric = jnp.where(np.outer(moving, moving), metric, own)
             if arguments.weights is not None:
-                asked = folded & (arguments.weights != 0)
+                asked = folded & (arguments.weights != 0) & binding
                 metric = jnp.where(asked.any(), jnp.diag(1.0 * asked), metric)
                 below_zero = jnp.where(asked.any(), jnp.minimum(level, 0.0), 0.0)  # type: ignore[assignment]
         level -= below_zero
@@ -122,7 +134,9 @@ class Problem:
         def function(point: Array) -> Array:
             return level + quantity.miss(model, self.to_signed(point), arguments, level)
 
-        surface = holding(on_surface(self.objective(), function, level, metric), model.free)
+        surface = holding(
+            on_surface(self.objective(), function, level, metric, binding), model.free
+        )
         if not folded.any():
             return surface
 

@@ -28,13 +28,15 @@ def exact(function, points):
     return np.array([[float(mp.diff(function, mp.mpf(x), n)) for n in range(3)] for x in points])
 
 
-def test_logarithms_are_good_to_rounding():
+@pytest.mark.parametrize("each", [lambda f: f, jax.vmap], ids=["by series", "one by one"])
+def test_logarithms_are_good_to_rounding(each):
     x = np.exp(np.random.default_rng(0).uniform(-700, 700, 2000))
-    np.testing.assert_allclose(special.log(x), np.log(x), rtol=5e-16)
+    np.testing.assert_allclose(each(special.log)(x), np.log(x), rtol=5e-16)
     near = np.append(np.linspace(-0.99, 3, 2000), [1e-300, -1e-17])
-    np.testing.assert_allclose(special.log1p(near), np.log1p(near), rtol=7e-16)
+    np.testing.assert_allclose(each(special.log1p)(near), np.log1p(near), rtol=7e-16)
     np.testing.assert_array_equal(
-        special.log(np.array([0, np.inf, -1, 1.0])), [-np.inf, np.inf, np.nan, 0]
+        each(special.log)(np.array([0, np.inf, -1, 1.0, np.nan])),
+        [-np.inf, np.inf, np.nan, 0, np.nan],
     )
 
 
@@ -45,13 +47,14 @@ TAILS = {
 }
 
 
+@pytest.mark.parametrize("rows", [1, 8])  # a few logarithms are taken in another way than many
 @pytest.mark.parametrize("standard", TAILS)
-def test_both_tails(standard):
+def test_both_tails(standard, rows):
     points = [-300, -40, -20.5, -19.5, -3, -0.1, 0, 0.1, 2, 8, 20, 40, 300]
     for ours, theirs in zip(
         (standard().log_survival, standard().log_cdf), TAILS[standard], strict=True
     ):
-        found = with_derivatives(ours, points)
+        found = with_derivatives(lambda z, ours=ours: ours(jnp.full(rows, z))[0], points)
         np.testing.assert_allclose(found, exact(theirs, points), rtol=1e-9, atol=1e-13)
 
 

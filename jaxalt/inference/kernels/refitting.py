@@ -1,5 +1,6 @@
 """Drawing a data set and fitting it, in one piece of compiled code."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -7,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxalt.engine.constraint import Plane, plane_of
-from jaxalt.engine.newton import Solution
+from jaxalt.engine.constraint import plane_of
+from jaxalt.engine.newton import Solution, maximise
 from jaxalt.engine.repeating import key_of
 from jaxalt.fast.gamma import PooledGamma
 from jaxalt.fast.single_precision import MixedPrecisionProblem
@@ -24,7 +25,7 @@ from jaxalt.inference.kernels.multinomial import Reweighting, draw_weights
 from jaxalt.inference.kernels.problems import problem_for
 from jaxalt.models.protocol import Model
 from jaxalt.models.records import Rows
-from jaxalt.objectives.problem import transform_covariance
+from jaxalt.objectives.problem import Problem, transform_covariance
 from jaxalt.objectives.quantities import SHARED, Arguments, Quantity
 
 _TOLERANCE = 1e-12
@@ -68,8 +69,20 @@ def signed_root(model: Model, quantity: Quantity, trial: Trial, key: Array) -> A
     metric = transform_covariance(problem.to_working, truth, covariance)
     if isinstance(problem, MixedPrecisionProblem):
         plane = plane_of(partial(problem.affine_miss, arguments, level), start, metric)
-        held, free = _held_and_free(problem, plane, start)
+
+        def on_plane(point: Array, tolerance: Array, binding: Array) -> Solution:
+            return problem.maximise(point, tolerance, plane._replace(binding=1.0 * binding))
+
+        held, free = _held_and_free(problem, on_plane, start)
         miss = quantity(model, free.parameters, arguments) - level
+    elif problem.holds_plainly:
+
+        def on_surface(point: Array, tolerance: Array, binding: Array) -> Solution:
+            objective = problem.restricted(quantity, arguments, level, metric, binding)
+            return maximise(objective, problem.off_zero(point), tolerance, problem.noise)
+
+        held, free = _held_and_free(problem, on_surface, start)
+        miss = quantity.miss(model, free.parameters, arguments, level)
     else:
         held = problem.maximise_at(quantity, arguments, level, start, metric, _PROFILE_TOLERANCE)
         free = solve(problem, jnp.where(held.converged, held.point, start), _TOLERANCE)
@@ -80,15 +93,15 @@ def signed_root(model: Model, quantity: Quantity, trial: Trial, key: Array) -> A
 
 
 def _held_and_free(
-    problem: MixedPrecisionProblem, plane: Plane, start: Array
+    problem: Problem, fit: Callable[[Array, Array, Array], Solution], start: Array
 ) -> tuple[Solution, Estimate]:
-    """Both fits as two turns of one loop, which is then compiled once."""
+    """`fit(start, tolerance, binding)` twice, as turns of one loop, which is compiled once."""
 
     def one_turn(point: Array, turn: tuple[Array, Array]) -> tuple[Array, Solution]:
-        found = problem.maximise(point, turn[0], plane._replace(binding=turn[1]))
+        found = fit(point, *turn)
         return jnp.where(found.converged, found.point, start), found
 
-    turns = (jnp.array([_PROFILE_TOLERANCE, _TOLERANCE]), jnp.array([1.0, 0.0]))
+    turns = (jnp.array([_PROFILE_TOLERANCE, _TOLERANCE]), jnp.array([True, False]))
     both = jax.lax.scan(one_turn, start, turns)[1]
     held, free = (Solution._make(each[turn] for each in both) for turn in (0, 1))
     return held, check_convergence(problem, free, _TOLERANCE)
