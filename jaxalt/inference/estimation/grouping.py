@@ -19,6 +19,7 @@ from jaxalt.study.study import Study, distinct
 
 # Finer buckets waste fewer rows, but each is compiled: they pay only on this many rows.
 _MANY_ROWS = 500_000
+_ROWS_OF_ONE_SIZE = 100_000  # or on this many, if one bucket holds them all
 _ROWS_IN_CACHE = 8192
 
 
@@ -49,12 +50,13 @@ class Groups:
             if self.sizes.sum() == rows:  # each group is in one piece
                 return
         if (group[1:] < group[:-1]).any():
-            # NumPy sorts numbers much faster than it sorts their positions.
-            keys = np.left_shift(group, 32, dtype=np.int64) | np.arange(rows)
-            keys.sort()
-            by_group = keys & 0xFFFFFFFF
+            # NumPy sorts keys of 16 bits by radix, in linear time.
+            by_group = np.argsort(group.astype(np.uint16), kind="stable")
+            if self.count > 1 << 16:
+                high = (group >> 16).astype(np.uint16).take(by_group)
+                by_group = by_group.take(np.argsort(high, kind="stable"))
             self.order = by_group if self.order is None else self.order[by_group]
-            edges = np.searchsorted(keys, np.arange(self.count + 1) << 32)
+            edges = np.append(0, np.cumsum(np.bincount(group, minlength=self.count)))
             self._scattered = rows > _MANY_ROWS and int(np.count_nonzero(changes)) > rows // 4
         else:
             edges = np.searchsorted(group, np.arange(self.count + 1, dtype=group.dtype))
@@ -270,6 +272,8 @@ def _by_size(sizes: np.ndarray) -> Iterator[tuple[int, np.ndarray | slice]]:
         return
     steps, least = (4, 16) if sizes.sum() >= _MANY_ROWS else (1, 64)
     found, code = np.unique(sizes, return_inverse=True)
+    if sizes.sum() > _ROWS_OF_ONE_SIZE and bucket(found[0], 8, 8) == bucket(found[-1], 8, 8):
+        steps, least = 8, 8
     padded = np.array([bucket(int(size), steps, least) for size in found])[code]
     for size in np.unique(padded):
         yield int(size), padded == size

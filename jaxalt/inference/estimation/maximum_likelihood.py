@@ -96,12 +96,10 @@ def solve_batch(batch: Batch) -> Outcome:
         return _solve_wrapper(batch)
     if isinstance(batch.model, CurvedLife):
         return _solve_curved(batch)
-    model, estimate = batch.model, _first_attempt(batch)
-    doubtful = np.flatnonzero(estimate.verdict != CERTAIN)
-    reasons, notes, unsolved = _plainly_without_estimate(batch, doubtful), {}, []
-    for position in doubtful.tolist():
-        if position in reasons:
-            continue
+    reasons: Reasons = {}
+    model, estimate = batch.model, _first_attempt(batch, reasons)
+    doubtful, notes, unsolved = np.flatnonzero(estimate.verdict != CERTAIN), {}, []
+    for position in _not_plainly_without_estimate(batch, doubtful, reasons).tolist():
         rows, wording = _one(batch, position), batch.wording(position)
         if (reason := diagnose(model, rows, wording)) is not None:
             reasons[position] = reason
@@ -124,21 +122,24 @@ def _one(batch: Batch, position: int) -> Rows:
     return pick(batch.take(slice(position, position + 1)), 0)
 
 
-def _plainly_without_estimate(batch: Batch, doubtful: np.ndarray) -> Reasons:
-    """The commonest causes are found for many sets at once, and put into words when asked."""
+def _not_plainly_without_estimate(
+    batch: Batch, doubtful: np.ndarray, reasons: Reasons
+) -> np.ndarray:
+    """The commonest causes are added to `reasons` for many sets at once, and worded when asked."""
 
     def explain(rows: Rows, at: int, position: int) -> str:
         arguments = batch.model, pick(rows, at), batch.wording(position)
         return (diagnose(*arguments) or _no_maximum(*arguments)).message
 
-    reasons, size = {}, max(_ROWS_SCREENED_AT_ONCE // batch.cost, 1)
+    doubtful = doubtful[~np.isin(doubtful, list(reasons))] if reasons else doubtful
+    size = max(_ROWS_SCREENED_AT_ONCE // batch.cost, 1)
     for start in range(0, len(doubtful) if len(doubtful) > _FEW else 0, size):
         rows = batch.take(some := doubtful[start : start + size])
         codes = screen(batch.model, rows, batch.wording(int(some[0])))
         for at, (position, code) in enumerate(zip(some.tolist(), codes, strict=True)):
             if code:
                 reasons[position] = Finding(code, partial(explain, rows, at, position))
-    return reasons
+    return doubtful[~np.isin(doubtful, list(reasons))] if reasons else doubtful
 
 
 def _solve_wrapper(batch: Batch) -> Outcome:
@@ -175,9 +176,16 @@ def _solve_curved(batch: Batch) -> Outcome:
 
 
 def run_fits(
-    kernel: Callable, batch: Batch, starts: np.ndarray, tolerance: float | None = None
+    kernel: Callable,
+    batch: Batch,
+    starts: np.ndarray,
+    tolerance: float | None = None,
+    reasons: Reasons | None = None,
 ) -> Estimate:
-    """A long batch takes the fast path, and the careful loop fits again what that leaves."""
+    """A long batch takes the fast path, and the careful loop fits again what that leaves.
+
+    Given `reasons`, it adds to them the sets that plainly have no estimate, and spares it those.
+    """
     if tolerance is None:
         fine = batch.size * batch.cost <= _MOST_ROWS_FITTED_FINELY
         tolerance = fitting.FINE_TOLERANCE if fine else fitting.BULK_TOLERANCE
@@ -200,6 +208,8 @@ def run_fits(
         return attempt(careful, batch, starts)
     estimate = attempt(Kernel(fit_fast, (batch.model, kernel is fitting.fit_cold)), batch, starts)
     left = np.flatnonzero(estimate.verdict != CERTAIN)
+    if reasons is not None:
+        left = _not_plainly_without_estimate(batch, left, reasons)
     if len(left):
         like = batch.size if len(left) > _FEW else 1
         again = attempt(careful, batch.only(left), starts[left], like)
@@ -216,12 +226,12 @@ def _all_held(batch: Batch) -> np.ndarray:
     return np.broadcast_to(batch.held, (batch.size, batch.model.size))
 
 
-def _first_attempt(batch: Batch) -> Estimate:
+def _first_attempt(batch: Batch, reasons: Reasons | None = None) -> Estimate:
     if batch.model.sigma_terms:
         return run_fits(fitting.fit_warm, batch, _starts(batch))
     if is_few(batch.model, batch.size, batch.cost):
         return fit_few(batch.model, batch.take, _all_held(batch), batch.work)
-    return run_fits(fitting.fit_cold, batch, _all_held(batch))
+    return run_fits(fitting.fit_cold, batch, _all_held(batch), reasons=reasons)
 
 
 def _starts(batch: Batch) -> np.ndarray:

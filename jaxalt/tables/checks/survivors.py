@@ -90,6 +90,8 @@ def ask_about_recount(seen: Evidence) -> Iterator[Question]:
         return
     sets = [c for c in roles.free if hints.LOT.names(table.headers[c])]
     key = table.cells([*roles.cell, *sets])
+    if np.bincount(key[~seen.failed]).max(initial=0) < 2:
+        return
     # Rows with one result are taken together, in the order of time, failures first.
     results, which = np.unique(np.c_[key, seen.time, ~seen.failed], axis=0, return_inverse=True)
     key, time, failed = results[:, 0], results[:, 1], results[:, 2] == 0

@@ -68,6 +68,7 @@ class Table:
         self._series: dict[int, pd.Series] = {}
         self._samples: dict[int, list] = {}
         self._distinct: dict[int, tuple[np.ndarray, list]] = {}
+        self._cells: dict[tuple[int, ...], np.ndarray] = {}
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -80,7 +81,7 @@ class Table:
         other.__dict__.pop("some", None)
         if rows is not None and not np.array_equal(rows, np.arange(len(self))):
             other.frame = self.frame.take(rows)
-            other._series, other._samples, other._distinct = {}, {}, {}
+            other._series, other._samples, other._distinct, other._cells = {}, {}, {}, {}
         return other
 
     @functools.cached_property
@@ -212,7 +213,11 @@ class Table:
 
     def cells(self, columns: Sequence[int]) -> np.ndarray:
         """A code for each row, which is the same where these columns are."""
-        return combined([np.zeros(len(self), np.intp), *(self.distinct(c)[0] + 1 for c in columns)])
+        if not (key := tuple(columns)):
+            return np.zeros(len(self), np.intp)
+        if key not in self._cells:
+            self._cells[key] = combined([self.cells(key[:-1]), self.distinct(key[-1])[0] + 1])
+        return self._cells[key].copy()
 
     def rows_where(self, column: int, test: Callable[[Any], bool]) -> np.ndarray:
         """The mask of the rows whose cell passes a test, which is given None for an empty one."""

@@ -3,6 +3,7 @@ import pandas as pd
 
 import jaxalt
 from jaxalt.inference.estimation import grouping
+from jaxalt.study.options import read_study
 
 
 def test_scattered_rows_give_what_sorted_rows_give(monkeypatch):
@@ -19,3 +20,11 @@ def test_scattered_rows_give_what_sorted_rows_give(monkeypatch):
     monkeypatch.setattr(grouping, "_ROWS_IN_CACHE", 500)
     shuffled = jaxalt.fit_many(data.sample(frac=1, random_state=1), stresses, by="lot").table
     pd.testing.assert_frame_equal(shuffled.sort_index(), in_order, rtol=1e-6)
+
+
+def test_more_groups_than_sixteen_bits_can_number_each_get_their_own_rows():
+    lot = np.random.default_rng(0).permutation(np.arange(140_000) // 2)
+    data = pd.DataFrame({"lot": lot, "hours": 1.5 + lot, "failed": True})
+    groups = grouping.Groups(read_study(data, None, "weibull", {}, by="lot"))
+    np.testing.assert_array_equal(groups.order, np.argsort(lot, kind="stable"))
+    np.testing.assert_array_equal(groups.starts, 2 * np.arange(70_000))
