@@ -2,6 +2,8 @@
 
 Each job runs on an empty cache, then again, and then on a second data set of another size with the
 cache that the first left. That one is made up: the first's rows three times over, with jitter.
+
+With `--published FOLDER`, the jobs are reports on four published data sets in that folder.
 """
 
 import os
@@ -34,6 +36,7 @@ class Job(NamedTuple):
     title: str
     words: list[str]  # for Python, before the data's file
     targets: tuple[float, float]
+    files: tuple[str, ...] = ("first.csv", "first.csv", "second.csv")
 
 
 JOBS = {
@@ -42,6 +45,36 @@ JOBS = {
     "report": Job("with `--report`", [*FIT, "--report=page.html"], (4.5, 2.5)),
     "script": Job("A script: a fit and a bootstrap bound", ["-c", SCRIPT], (3, 1.4)),
 }
+HEAT = {"temp_c": "arrhenius"}
+# By the name of the file: how it is fitted, the use condition, and the targets.
+PUBLISHED = {
+    "device_a": (f"fit(file, {HEAT})", {"temp_c": 10}, (5, 2)),
+    "kevlar": ("fit(file, {'stress_mpa': 'power'}, lot='spool')", {"stress_mpa": 20}, (10, 4)),
+    "class_h_by_mode": (
+        f"fit_modes(file, {HEAT}, 'lognormal', unit='unit')",
+        {"temp_c": 180},
+        (10, 4),
+    ),
+    "adhesive_bond_b": (
+        f"fit_degradation(file, {HEAT}, time='weeks', measured='strength_n', scale='log', "
+        "path='sqrt', limit=40)",
+        {"temp_c": 25},
+        (10, 4),
+    ),
+}
+
+
+def published_report(name: str, folder: str) -> Job:
+    fit, use, targets = PUBLISHED[name]
+    script = (
+        f"import sys, jaxalt; file = sys.argv[1]; jaxalt.report(jaxalt.{fit}, at={use}, p=0.01)"
+    )
+    return Job(
+        f"A report on `{name}`",
+        ["-c", script],
+        targets,
+        (str(Path(folder, f"{name}.csv").resolve()),) * 2,
+    )
 
 
 def write_data(folder: Path) -> None:
@@ -64,7 +97,8 @@ def python(words: list[str], package: str, folder: Path, cache: str) -> float:
 
 
 def main() -> None:
-    given = options(__doc__, cores=2, rounds=3, jobs=",".join(JOBS), commit="")
+    given = options(__doc__, cores=2, rounds=3, jobs="", commit="", published="")
+    jobs = {n: published_report(n, given.published) for n in PUBLISHED} if given.published else JOBS
     os.environ["BENCHMARK_CLOCK"] = "wall"  # this process only waits
     source = installed(given.commit) if given.commit else nullcontext(str(ROOT))
     rows = []
@@ -72,15 +106,14 @@ def main() -> None:
         write_data(folder := Path(name))
         warm_up = "import jaxalt.cli, jaxalt; jaxalt.fit, jaxalt.report"
         python(["-c", warm_up], package, folder, name)
-        for job in (JOBS[key] for key in given.jobs.split(",")):
-            files = ("first.csv", "first.csv", "second.csv")
-            runs = [["-c", "import jax, pandas"], *([*job.words, file] for file in files)]
+        for job in [jobs[key] for key in given.jobs.split(",")] if given.jobs else jobs.values():
+            runs = [["-c", "import jax, pandas"], *([*job.words, file] for file in job.files)]
             times = []
             for _ in range(given.rounds):
                 cache = tempfile.mkdtemp(dir=folder)
                 times.append([python(words, package, folder, cache) for words in runs])
             imports, *rest = np.median(times, axis=0)
-            cells = [f"{each / imports:.2f}" for each in rest]
+            cells = [f"{each / imports:.2f}" for each in rest] + [""] * (3 - len(rest))
             cells[:2] = [f"{cell} ({most})" for cell, most in zip(cells, job.targets, strict=False)]
             rows.append([job.title, *cells, f"{imports:.2f}"])
     header = ["Work", "Empty cache (target)", "Second run (target)", "Other data", "Imports, s"]

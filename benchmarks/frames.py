@@ -14,6 +14,7 @@ import survival
 import jaxalt
 from benchmarks.harness import (
     STRESSES,
+    USE,
     as_frame,
     options,
     peer_loop,
@@ -24,32 +25,45 @@ from benchmarks.harness import (
 )
 from jaxalt.tables.files.examples import example_path
 
-CALLS = 200
+CALLS = 100
+PEER_SHARE = 10  # the peer's rate is steady, so it gets a tenth of the sets
 
 
 def many_groups(groups: int, device: str) -> list[tuple[str, str, float]]:
-    """Groups of 50 to 150 rows, against as many sets of 100."""
-    frame, even = unequal_groups(groups), standard_workload(groups)
+    """Groups of 50 to 150 rows, each to its 1% life, against the peer's fits of sets of 100."""
+    frame = unequal_groups(groups)
+    named = frame.assign(lot="lot " + frame["lot"].astype(str))
     tables = {
         "numbered groups": frame,
-        "groups named in text": frame.assign(lot="lot " + frame["lot"].astype(str)),
-        "rows in random order": frame.sample(frac=1, random_state=0).reset_index(drop=True),
+        "groups named in text": named,
+        "named, in random order": named.sample(frac=1, random_state=0).reset_index(drop=True),
     }
-    arrays, *times = race(
-        lambda: jaxalt.fit_arrays(*even[:3], device=device),
+    peer, *times = race(
+        peer_loop(standard_workload(groups // PEER_SHARE)),
         *(
-            lambda t=t: jaxalt.fit_many(t, STRESSES, by="lot", device=device).table
+            lambda t=t: jaxalt.fit_many(t, STRESSES, by="lot", device=device).quantile(0.01, USE)
             for t in tables.values()
         ),
     )
     return [
         (
-            f"`fit_many`, {name}: rate over that of `fit_arrays`",
+            f"`fit_many` and a quantile, {name}: rate over the peer's",
             f"{groups / took:,.0f} a second",
-            arrays / took,
+            PEER_SHARE * peer / took,
         )
         for name, took in zip(tables, times, strict=True)
     ]
+
+
+def some_without_estimate(sets: int, device: str) -> tuple[str, str, float]:
+    time, failed, x, _ = standard_workload(sets)
+    one_level = failed.copy()
+    one_level[::50] &= x[::50, :, 2] == 1
+    some, none = race(
+        *(lambda f=f: jaxalt.fit_arrays(time, f, x, device=device) for f in (one_level, failed))
+    )
+    name = "2% of the sets fail at one level only: time over that with none"
+    return name, f"{sets / some:,.0f} a second", some / none
 
 
 def one_small_fit(device: str) -> tuple[str, str, float]:
@@ -103,6 +117,7 @@ def whole_command(device: str) -> tuple[str, str, float]:
 def main() -> None:
     given = options(__doc__, groups=20_000)
     rows = many_groups(given.groups, given.device)
+    rows += [some_without_estimate(given.groups, given.device)]
     rows += [measure(given.device) for measure in (one_small_fit, one_large_fit, whole_command)]
     show(["Work", "jaxalt", "Ratio"], [(name, own, f"{ratio:.2f}") for name, own, ratio in rows])
 

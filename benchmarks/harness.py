@@ -21,6 +21,7 @@ import pandas as pd
 COEFFICIENTS = np.array([-6.022, 5776.94, -1.434, 0.6242])
 SHAPE = 3.75
 STRESSES = {"temp_k": "reciprocal", "volts": "power", "duty": "linear"}
+USE = {"temp_k": 328, "volts": 10, "duty": 1}
 BASELINE = "fe7e6d1"  # the first release
 CLOCKS = {"wall": time.perf_counter, "cpu": time.process_time}
 

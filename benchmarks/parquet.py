@@ -13,6 +13,7 @@ import jaxalt
 from benchmarks.harness import (
     BASELINE,
     STRESSES,
+    USE,
     as_frame,
     elsewhere,
     options,
@@ -21,7 +22,6 @@ from benchmarks.harness import (
     standard_workload,
 )
 
-USE = {"temp_k": 328, "volts": 10, "duty": 1}
 ROWS = 100
 
 

@@ -10,7 +10,7 @@ from benchmarks.harness import Workload, options, peer_loop, race, show, standar
 
 ROWS_IN_ALL = 1_000_000
 PEER_SHARE = 5  # the peer's rate is steady, so it gets a fifth of the sets
-SIZES = (20, 50, 100, 300, 1000)
+SIZES = (24, 50, 100, 300, 1000)
 
 
 def inspected(workload: Workload) -> Workload:
