@@ -99,7 +99,6 @@ def python(words: list[str], package: str, folder: Path, cache: str) -> float:
 def main() -> None:
     given = options(__doc__, cores=2, rounds=3, jobs="", commit="", published="")
     jobs = {n: published_report(n, given.published) for n in PUBLISHED} if given.published else JOBS
-    os.environ["BENCHMARK_CLOCK"] = "wall"  # this process only waits
     source = installed(given.commit) if given.commit else nullcontext(str(ROOT))
     rows = []
     with source as package, tempfile.TemporaryDirectory() as name:

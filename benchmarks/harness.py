@@ -23,7 +23,15 @@ SHAPE = 3.75
 STRESSES = {"temp_k": "reciprocal", "volts": "power", "duty": "linear"}
 USE = {"temp_k": 328, "volts": 10, "duty": 1}
 BASELINE = "fe7e6d1"  # the first release
-CLOCKS = {"wall": time.perf_counter, "cpu": time.process_time}
+
+
+def cpu_time() -> float:
+    """Of this process, and of those that it has run to their end."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+CLOCKS = {"wall": time.perf_counter, "cpu": cpu_time}
 
 
 def options(description: str | None, **defaults: Any) -> argparse.Namespace:

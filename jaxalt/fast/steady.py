@@ -54,7 +54,7 @@ class SteadyProblem(Problem):
         keys = [each.key for each in curve.parameters]
 
         def bend(*own: Array) -> Array:
-            return curve(dict(zip(keys, own, strict=True)), self.rows.stress.values)
+            return curve(dict(zip(keys, own, strict=True)), self.rows.stress.values).astype(float)
 
         return chain(bend, *(p[key] for key in keys)) if keys else Jet(bend())
 

@@ -1,5 +1,7 @@
 """The row-wise derivatives of curves and subpopulations, against JAX's Hessian."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -34,7 +36,7 @@ def test_the_derivatives_are_those_of_the_plain_likelihood(model, inspected):
     rows = Rows(random.normal(size=size), kind, np.arange(size) % 5.0, stress, log_ratio)
     assert is_steady(model, rows)
 
-    @jax.jit
+    @partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
     def both(point, rows):
         return [problem(model, rows).unheld()(point) for problem in (SteadyProblem, Problem)]
 
