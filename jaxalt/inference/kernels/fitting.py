@@ -15,6 +15,7 @@ from jaxalt.fast.widening import WidenedProblem
 from jaxalt.inference.kernels.problems import problem_for
 from jaxalt.models import exposure
 from jaxalt.models.accelerated_life import AcceleratedLife
+from jaxalt.models.curves import CurvedLife
 from jaxalt.models.protocol import Model
 from jaxalt.models.random_effect import RandomEffect
 from jaxalt.models.records import Rows, pick
@@ -91,7 +92,7 @@ def fit_peaks(model: Model, item: tuple[Rows, Array], tolerance: Array) -> tuple
     One differs if it has half or twice as many fail early, under some row's stress.
     """
     (rows, known), problem = item, problem_for(model, item[0])
-    problem.far = True
+    problem.far = isinstance(model, CurvedLife)  # a mixture finds more of its peaks by long steps
     found = jax.vmap(lambda start: solve(problem, start, tolerance))(
         jnp.stack(problem.starts(known))
     )
