@@ -54,10 +54,13 @@ def maximise(
     tolerance: Array | float,
     noise: float = 0.0,
     most_passes: Array | int = MOST_PASSES,
+    far: bool = False,
 ) -> Solution:
     """Climb from `start` until the Newton decrement is under `tolerance`.
 
-    A value may be out of step with its gradient by `noise`, as one from a quadrature is.
+    A value may be out of step with its gradient by `noise`, as one from a quadrature is. From a
+    start that is `far` from a peak, a step that was cut short is followed by one that promises only
+    twice its rise, as in a trust region: a full one would overshoot again.
 
     Each turn of the loop is one pass over the data. A line search nested inside it would make
     every lane of a batch wait for the one that backtracks.
@@ -67,8 +70,7 @@ def maximise(
         return (state.length > _SHORTEST_STEP) & (state.passes < most_passes)
 
     def advance(state: _State) -> _State:
-        trial = objective(state.point + state.length * state.step)
-        step, decrement = _newton_step(trial)
+        trial, step, decrement = _newton_step(objective, state.point + state.length * state.step)
         value = once(trial.value)
 
         rise = value - state.value
@@ -83,7 +85,10 @@ def maximise(
         parabola = promised / (2 * (promised - rise))
         shorter = state.length * jnp.where(parabola > 0.1, jnp.minimum(parabola, 0.5), 0.1)
         shorter = jnp.where(state.passes == 0, 0.0, shorter)  # nowhere to go back to
-        moved = (trial.point, value, step, decrement, jnp.where(converged, -1.0, 1.0))
+        length: Array | float = 1.0
+        if far:
+            length = jnp.where(state.length < 1, jnp.minimum(2 * promised / decrement, 1.0), 1.0)
+        moved = (trial.point, value, step, decrement, jnp.where(converged, -1.0, length))
         stayed = (state.point, state.value, state.step, state.decrement, shorter)
         kept = [jnp.where(accepted, new, old) for new, old in zip(moved, stayed, strict=True)]
         return _State._make([*kept, trial.hessian, state.passes + 1])
@@ -121,7 +126,7 @@ def approach(
         return (state[1] > tolerance) & (state[2] < most_passes)
 
     def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        step, decrement = _newton_step(objective(state[0]))
+        _, step, decrement = _newton_step(objective, state[0])
         return state[0] + step, decrement, state[2] + 1
 
     first = (start, jnp.full((), jnp.inf, start.dtype), jnp.int32(0))
@@ -129,10 +134,16 @@ def approach(
     return jnp.where(decrement <= tolerance, point, jnp.nan)
 
 
-def _newton_step(at: Evaluation) -> tuple[Array, Array]:
-    """The step, and its decrement: twice the rise that it promises."""
-    step = solve(-at.hessian, at.gradient[:, None]).solution[:, 0]
-    return step, once(apply(step, at.gradient))
+def _newton_step(objective: Objective, point: Array) -> tuple[Evaluation, Array, Array]:
+    """The objective there, the step, and its decrement: twice the rise that it promises."""
+
+    @jax.jit  # `vmap` goes through a loop's body several times, but through this only once
+    def newton_step(point: Array) -> tuple[Evaluation, Array, Array]:
+        at = objective(point)
+        step = solve(-at.hessian, at.gradient[:, None]).solution[:, 0]
+        return at, step, once(apply(step, at.gradient))
+
+    return newton_step(point)
 
 
 def holding(objective: Objective, free: tuple[bool, ...]) -> Objective:
