@@ -179,10 +179,10 @@ class SmallestExtremeValue(StandardDistribution):
         return z
 
     def log_pdf(self, z: Array) -> Array:
-        return z + self.log_survival(z)
+        return jnp.minimum(z, 1e9) + self.log_survival(z)  # or z would outgrow that cap
 
     def log_point(self, z: Array, failed: Array) -> Array:
-        return jnp.where(failed, z, 0.0) + self.log_survival(z)
+        return jnp.where(failed, jnp.minimum(z, 1e9), 0.0) + self.log_survival(z)
 
     def log_cdf(self, z: Array) -> Array:
         return self._log_failing(z, 1.0)
