@@ -30,6 +30,7 @@ _NEXT_TO_NONE, _FOR_EVER = 1e-12, 300.0  # a cumulative hazard, and a log time
 _STEPS = np.arange(-8, 9) / 3.2  # of tanh-sinh quadrature
 _NODES = (1 + np.tanh(np.pi / 2 * np.sinh(_STEPS))) / 2
 _WEIGHTS = np.cosh(_STEPS) / np.cosh(np.pi / 2 * np.sinh(_STEPS)) ** 2
+LOG_TIME_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum())
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class CompetingRisks(Model):
     modes: tuple[Model, ...]
     competing: bool = True  # a unit's first failure ends its test
     joint: bool = False  # failures at inspections tie the modes' likelihoods together
+    background: int = 0  # so many of the last modes are fitted, but left out of predictions
     alone: int | None = None  # the one mode that predictions are for
     first: int = 0  # the number of the first of `modes`, in the keys of the parameters
 
@@ -50,6 +52,13 @@ class CompetingRisks(Model):
     @cached_property
     def held(self) -> tuple[str, ...]:
         return tuple(f"{k}: {key}" for k, mode in enumerate(self.modes) for key in mode.held)
+
+    @property
+    def predicted(self) -> range:
+        """The numbers of the modes that predictions are for."""
+        if self.alone is not None:
+            return range(self.alone, self.alone + 1)
+        return range(len(self.modes) - self.background)
 
     @property
     def spans(self) -> list[slice]:
@@ -135,7 +144,7 @@ class CompetingRisks(Model):
         """The modes' own, if they have just one."""
         if self.alone is not None:
             return self.modes[self.alone].scale
-        standard, *others = {mode.root.family.standard for mode in self.modes}
+        standard, *others = {self.modes[k].root.family.standard for k in self.predicted}
         return SmallestExtremeValue() if others else standard.scale()
 
     @staticmethod
@@ -159,27 +168,35 @@ class CompetingRisks(Model):
         apart = self.each(lambda mode, p, rows: mode.log_likelihood(p, rows), p, own).sum()
         return apart + self.within_intervals(p, rows) if self.joint else apart
 
+    def times_within(self, p: Values, rows: Rows, shares: Any = _NODES) -> Array:
+        """By when these shares had come, of failures like each row's that an inspection found."""
+        found, start = rows.extra["kind"] >= LEFT_CENSORED, self._hazards_before(p, rows)
+        end = jnp.exp(self.log_hazards(p, rows.log_time + rows.log_ratio, rows.stress))
+
+        def reaching(share: Array) -> Array:
+            hazards = jnp.where(found, start - log1p(share * expm1(start - end)), _NEXT_TO_NONE)
+            lives = jnp.where(found, self.log_lives_alone(p, hazards, rows.stress), 0.0).sum(0)
+            return jnp.where(found.any(0), lives, rows.log_time)
+
+        return jax.vmap(reaching)(shares)
+
+    def _hazards_before(self, p: Values, rows: Rows) -> Array:
+        start = jnp.exp(self.log_hazards(p, rows.log_time, rows.stress))
+        return start * (rows.kind != LEFT_CENSORED)[None]
+
     def within_intervals(self, p: Values, rows: Rows) -> Array:
         """The log chance that the other modes held off, from the last inspection to the failure.
 
         It is averaged over when the failure came, on nodes that crowd to both ends of its interval.
         """
-        found, stress = rows.extra["kind"] >= LEFT_CENSORED, rows.stress
-        ends = rows.log_time, rows.log_time + rows.log_ratio
-        start, end = (jnp.exp(self.log_hazards(p, at, stress)) for at in ends)
-        start = start * (rows.kind != LEFT_CENSORED)[None]
-        failing = -expm1(start - end)
+        found, start = rows.extra["kind"] >= LEFT_CENSORED, self._hazards_before(p, rows)
 
-        def held_off(node: Array) -> Array:
-            hazards = jnp.where(found, start - log1p(-node * failing), _NEXT_TO_NONE)
-            lives = jnp.where(found, self.log_lives_alone(p, hazards, stress), 0.0).sum(0)
-            log_time = jnp.where(found.any(0), lives, rows.log_time)
-            since = jnp.exp(self.log_hazards(p, log_time, stress)) - start
+        def held_off(log_time: Array) -> Array:
+            since = jnp.exp(self.log_hazards(p, log_time, rows.stress)) - start
             return -jnp.where(found, 0.0, since).sum(0)
 
-        terms = logsumexp(
-            jax.vmap(held_off)(_NODES) + np.log(_WEIGHTS / _WEIGHTS.sum())[:, None], 0
-        )
+        at_nodes = jax.vmap(held_off)(self.times_within(p, rows))
+        terms = logsumexp(at_nodes + LOG_TIME_WEIGHTS[:, None], 0)
         return weighted(terms, rows.weight * found.any(0)).sum()
 
     @property
@@ -188,12 +205,11 @@ class CompetingRisks(Model):
         return {f"{k}: {a}": f"{k}: {b}" for k, mode in modes for a, b in mode.twins.items()}
 
     def in_use(self, p: Values, stress: Any) -> tuple[Model, tuple]:
-        if (number := self.alone) is not None:
-            own = stress if isinstance(stress, Stress) else stress[number]
-            return CompetingRisks((self.modes[number],), first=number), (own,)
-        each = (mode.in_use(self.part(p, k), stress[k]) for k, mode in enumerate(self.modes))
+        numbers = self.predicted
+        stress = {numbers[0]: stress} if isinstance(stress, Stress) else stress
+        each = (self.modes[k].in_use(self.part(p, k), stress[k]) for k in numbers)
         modes, stress = zip(*each, strict=True)
-        return replace(self, modes=modes), stress
+        return CompetingRisks(modes, first=numbers[0]), stress
 
     def draw_effects(self, p: Values, rows: Rows, key: Array | None) -> tuple[Model, tuple]:
         keys = (None if key is None else jax.random.fold_in(key, 3 + k) for k in range(self.size))

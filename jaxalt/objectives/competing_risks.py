@@ -14,6 +14,7 @@ from jaxalt.engine.elimination import apply
 from jaxalt.engine.newton import Evaluation, Objective, Solution, maximise
 from jaxalt.models import exposure
 from jaxalt.models.competing_risks import CompetingRisks
+from jaxalt.models.modes_in_lots import ModesInLots
 from jaxalt.models.protocol import Model
 from jaxalt.models.records import Rows
 from jaxalt.models.transforms import FOLDED
@@ -63,6 +64,9 @@ class CompetingProblem(Problem):
         )
 
     def unheld(self) -> Objective:
+        if isinstance(self.model, ModesInLots):  # no part of it is a sum over the modes
+            return super().unheld()
+
         def tied(point: Array) -> Array:
             return self.model.within_intervals(self.model.unpack(self.to_signed(point)), self.rows)
 
@@ -111,7 +115,7 @@ class CompetingProblem(Problem):
         hold off, which is a convex constraint with one peak.
         """
         model, surface = self.model, self.restricted(quantity, arguments, level, metric)
-        if len(model.modes) == 1 or model.alone is not None or arguments.stress is None:
+        if len(model.predicted) == 1 or arguments.stress is None:
             return maximise(surface, self.off_zero(start), tolerance, self.noise)
 
         top = self.maximise(start, _ROUGH)
@@ -138,7 +142,7 @@ class CompetingProblem(Problem):
             higher = new.converged & (~found.converged | (new.value > found.value))
             return jax.tree.map(lambda a, b: jnp.where(higher, a, b), new, found)
 
-        turns = jnp.where(linear, 0, len(model.modes))
+        turns = jnp.where(linear, 0, len(model.predicted))
         return jax.lax.fori_loop(-1, turns, try_start, top._replace(converged=jnp.array(False)))
 
     def _each_to_blame(
@@ -148,7 +152,8 @@ class CompetingProblem(Problem):
 
         They are moved the shortest way under the covariance. The distance is in standard errors.
         """
-        own, count = self._own, len(self._own)
+        count = len(self.model.predicted)
+        own = self._own[:count]
 
         def misses_at(wanted: Array, vector: Array) -> Array:
             unit, p, stress = unit_in_use(self.model, vector, place)
@@ -175,7 +180,7 @@ def _to_reach(
     model: CompetingRisks, vector: Array, quantity: Quantity, arguments: Arguments, level: Array
 ) -> tuple[Arguments, Array, Array]:
     """About where, when and with what cumulative hazard each mode alone would give this level."""
-    every, value = jnp.ones(len(model.modes)), arguments.value
+    every, value = jnp.ones(len(model.predicted)), arguments.value
     arguments = arguments._replace(log_age=None)
     if quantity == STRESS_AT_LIFE:
         return at_stress(arguments, level), arguments.extra[0], every * value
@@ -184,7 +189,7 @@ def _to_reach(
     if quantity == HAZARD:
         p, stress = model.unpack(vector), arguments.stress
         log_sigmas = model.each(lambda _, *own: exposure.log_sigma(*own).reshape(()), p, stress)
-        return arguments, value, jnp.exp(log_sigmas + level + value)
+        return arguments, value, jnp.exp(log_sigmas[: len(every)] + level + value)
     if quantity == LIFE_RATIO:
         tested = QUANTILE(model, vector, arguments._replace(stress=arguments.extra))
         return arguments, tested + level, every * value

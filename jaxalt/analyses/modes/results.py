@@ -50,7 +50,7 @@ class WholeProduct(Predictions):
         return list(modes_of(self._study).names)
 
     def without(self, *modes: Hashable | Sequence[Hashable]) -> Self:
-        """The same product once these modes are designed out. Their failures become survivors."""
+        """The same product once these modes are designed out. Their failures are no longer its."""
         study = leaving_out(self._study, _flat(*modes))
         return fit_study(study, self._solved.device, None, Modes, ManyModes)
 
@@ -98,7 +98,13 @@ class Modes(WholeProduct, Fit):
         return len(self.modes)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        if len({mode.family for mode in modes_of(self._study).modes} - set(FAMILIES.values())) > 1:
+        if (
+            len(
+                {mode.family for mode in modes_of(self._study).fitted.values()}
+                - set(FAMILIES.values())
+            )
+            > 1
+        ):
             raise DataError(
                 "Saving is not available for modes with several distributions of your own. Save "
                 "each mode's fit, or pickle the whole."

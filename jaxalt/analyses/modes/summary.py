@@ -36,6 +36,12 @@ class ProductDescription(Description):
             for number, name in enumerate(modes_of(self).names)
         }
 
+    @cached_property
+    def units(self) -> tuple[np.ndarray, np.ndarray]:
+        """A unit that failed by a mode that is left out counts as a survivor."""
+        count = self.study.table.count
+        return count, count * (np.min(ends_of(self.study)[1], axis=0) < np.inf)
+
     def _failures(self) -> dict[str, np.ndarray]:
         """By mode, those in each row."""
         pairs = zip(modes_of(self).names, ends_of(self.study)[1], strict=True)
@@ -59,14 +65,14 @@ class ProductDescription(Description):
 
         found, whole = [], self.study.design
         assert isinstance(whole, CompetingDesign)
-        for design, (name, of_rows) in zip(whole.modes, self._failures().items(), strict=True):
+        for design, (name, of_rows) in zip(whole.modes, self._failures().items(), strict=False):
             own = {
                 term.name: estimates[parameter_name(name, term.name)]
                 for term in design.terms
                 if parameter_name(name, term.name) in estimates
             }
             found += [each.about(f"Mode {name!r}") for each in of_coefficients(design, own)]
-            if any(design.model.free) and len(whole.modes) > 1:
+            if any(design.model.free) and len(whole.model.predicted) > 1:
                 few = np.flatnonzero((failures := self.total(of_rows)) < _RARE)
                 found.append(Caution("rare_mode", few, partial(rare, name, failures)))
         return found + self.of_sample()

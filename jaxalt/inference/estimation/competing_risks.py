@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 
 from jaxalt.findings import Finding
-from jaxalt.inference.estimation.blocks import Block, Notes, Parts, add_notes
+from jaxalt.inference.estimation.blocks import Block, Notes, Parts, Reasons, add_notes
 from jaxalt.inference.estimation.existence import Wording
 from jaxalt.inference.estimation.grouping import TableSets, observations
 from jaxalt.inference.estimation.maximum_likelihood import Batch, batch_of, run_fits
 from jaxalt.inference.kernels.fitting import CERTAIN, Estimate, fit_warm
 from jaxalt.models.competing_risks import CompetingRisks
+from jaxalt.models.modes_in_lots import ModesInLots
 from jaxalt.models.records import Rows
+from jaxalt.models.unestimated_mode import UnestimatedMode
 from jaxalt.study import words
 from jaxalt.study.design import Design
 from jaxalt.study.modes.design import CompetingDesign
 from jaxalt.study.modes.specification import modes_of
-from jaxalt.study.modes.tables import ends_of
+from jaxalt.study.modes.tables import ends_of, is_inspected
 from jaxalt.study.study import Study, distinct
 
 _NO_JOINT_MAXIMUM = Finding(
@@ -35,9 +37,8 @@ class ModeSets(TableSets):
 
     def __init__(self, study: Study, *arguments: Any) -> None:
         super().__init__(study, *arguments)
-        self._ends = ends_of(study)
-        pairs = zip(*self._ends, strict=True)
-        self.inspected = any(((lower < upper) & (upper < np.inf)).any() for lower, upper in pairs)
+        self._ends = ends_of(study, background=True)
+        self.inspected = is_inspected(*self._ends)
 
     def _extra(self, index: np.ndarray) -> dict[str, np.ndarray]:
         modes = slice(None) if self.mode is None else slice(self.mode, self.mode + 1)
@@ -84,36 +85,52 @@ def join_modes(block: Block, modes: list[Block]) -> Block:
     return Block(sets, members, block.design, model, estimate)
 
 
+def within_whole(mode: Block, whole: Block) -> Block:
+    """One mode's block, with its estimates from the joint fit in which it is `alone`."""
+    span, (parameters, covariance, *_) = whole.model.spans[whole.model.alone], whole.estimate
+    estimate = mode.estimate._replace(
+        parameters=parameters[:, span], covariance=covariance[:, span, span]
+    )
+    return replace(mode, estimate=estimate, whole=whole)
+
+
 def solve_modes(block: Block, work: str | None, solve: Callable[[Block, Batch], Parts]) -> Parts:
-    study, names, modes = block.sets.study, modes_of(block).names, split_modes(block)
+    study, names, modes = block.sets.study, list(modes_of(block).fitted), split_modes(block)
+    kept = len(block.model.predicted)
     batches = [batch_of(study, mode, work, name) for mode, name in zip(modes, names, strict=True)]
     solved = list(map(solve, modes, batches))
     lacking: dict[int, dict[int, Finding]] = {}
     notes: Notes = {}
     homes = np.full((len(modes), len(block.members)), -1)  # which part of each mode has each set
     for number, (parts, reasons, noted) in enumerate(solved):
-        for at, reason in reasons.items():
-            lacking.setdefault(at, {})[number] = reason
-        subject = f"Mode {names[number]!r}"
-        add_notes(notes, {at: [each.about(subject) for each in noted[at]] for at in noted})
+        if number >= kept:
+            add_notes(notes, _doubt_background(modes[number], batches[number], reasons))
+        else:
+            for at, reason in reasons.items():
+                lacking.setdefault(at, {})[number] = reason
+            subject = f"Mode {names[number]!r}"
+            add_notes(notes, {at: [each.about(subject) for each in noted[at]] for at in noted})
         for place, part in enumerate(parts):
             homes[number, np.searchsorted(block.members, part.members)] = place
     code, first = distinct(list(homes), len(block.members))
     blocks = []
-    for example in first[homes[:, first].min(0) >= 0]:
+    for example in first[homes[:kept, first].min(0) >= 0]:
         members = block.members[code == code[example]]
-        parts = [own.blocks[place] for own, place in zip(solved, homes[:, example], strict=True)]
+        parts = [
+            own.blocks[place] if place >= 0 else _unestimated(mode)
+            for mode, own, place in zip(modes, solved, homes[:, example], strict=True)
+        ]
         blocks.append(join_modes(block, [p.only(np.isin(p.members, members)) for p in parts]))
 
     def explain(at: int) -> str:
         """A product's life without one of its modes would be too long, so it gets no estimate."""
-        rows, passages = block.sets.source(block.members[at]), []
+        passages = []
         for number, reason in lacking[at].items():
-            failures = round(study.table.count[rows] @ (ends_of(study)[1][number][rows] < np.inf))
+            failures = _failures(modes[number], at)
             why = _advice(modes[number].design, batches[number].wording(at), reason, failures)
             counted = words.counted(failures, "failure")
             passages.append(f"Mode {names[number]!r} has no estimate from {counted}. {why}")
-        if len(gone := [names[number] for number in lacking[at]]) < len(names):
+        if len(gone := [names[number] for number in lacking[at]]) < kept:
             flags = " ".join(f"--without {name}" for name in gone)
             passages.append(
                 f"Or leave {'it' if len(gone) == 1 else 'them'} out with without={gone!r} "
@@ -122,27 +139,52 @@ def solve_modes(block: Block, work: str | None, solve: Callable[[Block, Batch], 
         return " ".join(passages)
 
     reasons = {at: Finding(own[min(own)].code, explain, at=at) for at, own in lacking.items()}
-    if (
-        block.sets.inspected
-        and block.model.competing
-        and len(names) > 1
-        and not study.specification.lot
-    ):
-        blocks = [_jointly(each, work) for each in blocks]
+    if block.sets.inspected and block.model.competing and len(names) > 1:
+        blocks = [fit_jointly(each, work) for each in blocks]
         for each in blocks:
             failed = np.searchsorted(block.members, each.members[each.estimate.verdict != CERTAIN])
             reasons |= dict.fromkeys(failed.tolist(), _NO_JOINT_MAXIMUM)
         blocks = [each.only(each.estimate.verdict == CERTAIN) for each in blocks]
-    return Parts(blocks, reasons, notes)
+    return Parts(blocks, reasons, {at: own for at, own in notes.items() if at not in reasons})
 
 
-def _jointly(block: Block, work: str | None) -> Block:
+def fit_jointly(block: Block, work: str | None) -> Block:
     """From the modes' separate fits, in which a failure hides the others since the last look."""
-    model, starts = replace(block.model, joint=True), block.estimate.parameters
+    kind, apart = ModesInLots if block.specification.lot else CompetingRisks, block.model
+    model = kind(apart.modes, joint=True, background=apart.background, alone=apart.alone)
+    starts = block.estimate.parameters
     block = replace(block, model=model, sets=block.sets.but(cost=model.cost(block.rows(slice(1)))))
     return replace(
         block, estimate=run_fits(fit_warm, batch_of(block.sets.study, block, work), starts)
     )
+
+
+def _failures(mode: Block, at: int) -> int:
+    study, rows = mode.sets.study, mode.sets.source(mode.members[at])
+    upper = ends_of(study, background=True)[1][mode.sets.mode]
+    return round(study.table.count[rows] @ (upper[rows] < np.inf))
+
+
+def _unestimated(mode: Block) -> Block:
+    count, size = len(mode.members), mode.model.size
+    zeros = (np.zeros((count, *shape)) for shape in ((size,), (size, size), ()))
+    estimate = Estimate._make([*zeros, np.full(count, CERTAIN, np.int8)])
+    return replace(mode, model=UnestimatedMode(mode.model.parameters), estimate=estimate)
+
+
+def _doubt_background(mode: Block, batch: Batch, reasons: Reasons) -> Notes:
+    def explain(at: int) -> str:
+        name, failures = list(modes_of(mode.sets.study).fitted)[mode.sets.mode], _failures(mode, at)
+        return (
+            f"The mode {name!r}, which is left out, has no estimate from "
+            f"{words.counted(failures, 'failure')}, so each is taken as equally likely to have "
+            "come at any time between its two inspections. Where many units fail between two "
+            "inspections, that biases the other modes' lives. "
+            + _advice(mode.design, batch.wording(at), reasons[at], failures)
+        )
+
+    failed = (at for at in reasons if _failures(mode, at))
+    return {at: [Finding("left_out_mode", explain, at=at)] for at in failed}
 
 
 def _advice(design: Design, wording: Wording, reason: Finding, failures: int) -> str:

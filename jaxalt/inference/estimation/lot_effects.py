@@ -8,7 +8,12 @@ from jaxalt.engine import resources
 from jaxalt.engine.batch import run
 from jaxalt.engine.compiling import Kernel
 from jaxalt.inference.estimation.blocks import Block, Solved
-from jaxalt.inference.estimation.competing_risks import join_modes, split_modes
+from jaxalt.inference.estimation.competing_risks import (
+    fit_jointly,
+    join_modes,
+    split_modes,
+    within_whole,
+)
 from jaxalt.inference.estimation.lots import solve_pooled
 from jaxalt.inference.estimation.maximum_likelihood import batch_of
 from jaxalt.inference.likelihood_ratio import LEVEL, RatioTest, chi_square_tail, no_test
@@ -16,6 +21,7 @@ from jaxalt.models.competing_risks import CompetingRisks
 from jaxalt.models.new_lot import LOT_SIGMA
 from jaxalt.models.random_effect import LOT, Effects, TestedLot, find_effects
 from jaxalt.models.records import pick
+from jaxalt.models.unestimated_mode import UnestimatedMode
 from jaxalt.study.lots import lots_with_units, rows_with_units
 
 
@@ -44,7 +50,13 @@ def _extend(block: Block, lot: int) -> Block:
         block.estimate,
     )
     if isinstance(model, CompetingRisks):
-        return join_modes(block, [_extend(mode, lot) for mode in split_modes(block)])
+        block = join_modes(block, [_extend(mode, lot) for mode in split_modes(block)])
+        return fit_jointly(block, None) if model.joint else block
+    if isinstance(model, UnestimatedMode):
+        return block
+    tested = TestedLot(model.base, model.lots, model.nodes, fixed=model.fixed)
+    if block.whole is not None:
+        return within_whole(replace(block, model=tested), _extend(block.whole, lot))
     likeliest, variance, slopes = pick(_effects(block), (slice(None), 0))
     same = np.broadcast_to(np.eye(model.size), estimate.covariance.shape)
     slopes = np.concatenate([same, slopes[:, None]], axis=1)
@@ -53,7 +65,7 @@ def _extend(block: Block, lot: int) -> Block:
     parameters = np.column_stack([estimate.parameters, likeliest])
     return replace(
         block,
-        model=TestedLot(model.base, model.lots, model.nodes, fixed=model.fixed),
+        model=tested,
         estimate=estimate._replace(parameters=parameters, covariance=covariance),
     )
 

@@ -23,6 +23,7 @@ from jaxalt.inference.simulation.templates import (
 )
 from jaxalt.models.competing_risks import OUTCOMES
 from jaxalt.models.records import Rows, pick_rows
+from jaxalt.models.unestimated_mode import UnestimatedMode
 from jaxalt.study.modes.specification import modes_of
 
 _SAME_TIME = 1e-11
@@ -74,7 +75,9 @@ def plan_modes(block: Block, at: int, rows: Rows, read: Callable) -> tuple[Bluep
 
 def even_out_looks(block: Block, blueprints: list[Blueprint], overrides: Overrides) -> None:
     """So that the templates can be stacked."""
-    if overrides.stated and block.model.competing and modes_of(block).left_out:
+    estimated = sum(not isinstance(mode, UnestimatedMode) for mode in block.model.modes)
+    all_drawn = estimated == len(modes_of(block).names + modes_of(block).left_out)
+    if overrides.stated and block.model.competing and not all_drawn:
         raise DataError(
             "plan= is not available once a mode is left out: that mode's failures also ended "
             "units' tests, which a plan cannot say. Leave plan= out."

@@ -20,10 +20,10 @@ class CompetingDesign(Design):
     life_power = None
 
     def __init__(self, whole: Any, modes: Sequence[Design], present: Mapping[str, Any]) -> None:
-        """`whole` is the study, or its design for all levels."""
+        """`whole` is the study, or its design for all levels. `modes` include the background."""
         self.specification, self.columns = modes_of(whole), whole.columns
         self.modes, self.present, self.typical = modes, present, whole.typical
-        named = list(zip(self.specification.names, modes, strict=True))
+        named = list(zip(self.specification.names, modes, strict=False))
         self.fixed = {parameter_name(n, key): v for n, own in named for key, v in own.fixed.items()}
         self.all_terms = [
             term._replace(name=parameter_name(name, term.name))
@@ -32,7 +32,11 @@ class CompetingDesign(Design):
         ]
         self.terms = []
         self.held = np.concatenate([own.held for own in modes])
-        self.model = CompetingRisks(tuple(own.model for own in modes), self.specification.competing)
+        self.model = CompetingRisks(
+            tuple(own.model for own in modes),
+            self.specification.competing,
+            background=len(self.specification.background),
+        )
 
     def among(self, present: Mapping[str, tuple[int, ...]]) -> "CompetingDesign":
         modes = [
@@ -65,14 +69,15 @@ class CompetingDesign(Design):
                     constant,
                     transform,
                 )
-                for mode, own, span in zip(names, self.modes, self.model.spans, strict=True)
+                for mode, own, span in zip(names, self.modes, self.model.spans, strict=False)
                 for name, row, constant, transform in zip(*own.reported, strict=True)
             }
         )
 
     def places_in(self, own: Any) -> np.ndarray:
         places, before = [], 0
-        for all_levels, some in zip(self.modes, own.modes, strict=True):
+        for number in self.model.predicted:
+            all_levels, some = self.modes[number], own.modes[number]
             found = all_levels.places_in(some)
             places.append(np.where(found < 0, -1, before + found))
             before += len(some.reported.names)

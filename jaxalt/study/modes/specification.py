@@ -27,6 +27,8 @@ class CompetingRisksSpecification(Specification):
     names: tuple[str, ...] = ()
     modes: tuple[Specification, ...] = ()
     left_out: tuple[str, ...] = ()
+    # Those of them that are fitted all the same, as an inspection ties the modes together.
+    background: tuple[tuple[str, Specification], ...] = ()
     competing: bool = True  # a unit's first failure ended its test
 
     def columns(self) -> list[StressColumn]:
@@ -48,11 +50,12 @@ class CompetingRisksSpecification(Specification):
                 f"There are {len(modes):,} failure modes; the limit is {MOST_MODES}. Check that "
                 "mode= names the right column, or merge modes that are alike."
             )
-        families = [mode.family for mode in modes.values()]
+        fitted = [*modes.values(), *dict(changes.get("background", self.background)).values()]
+        families = [mode.family for mode in fitted]
         # A saved fit asks for the user's own distribution by this one.
         family = next((f for f in families if f not in FAMILIES.values()), families[0])
-        own = [effect for mode in modes.values() for effect in mode.effects]
-        spreads = [effect for mode in modes.values() for effect in mode.sigma_effects]
+        own = [effect for mode in fitted for effect in mode.effects]
+        spreads = [effect for mode in fitted for effect in mode.sigma_effects]
         return replace(
             self,
             family=family,
@@ -67,6 +70,11 @@ class CompetingRisksSpecification(Specification):
     def by_name(self) -> dict[str, Specification]:
         return dict(zip(self.names, self.modes, strict=True))
 
+    @property
+    def fitted(self) -> dict[str, Specification]:
+        """The product's modes, and then those in the background."""
+        return self.by_name | dict(self.background)
+
     def settings(self) -> dict[str, Any]:
         """Under the names of `fit_modes`, as the report shows them."""
 
@@ -74,16 +82,17 @@ class CompetingRisksSpecification(Specification):
             return {effect.stress: effect.text for effect in effects}
 
         def given(values: Iterable[Any]) -> dict[str, Any]:
-            return {name: value for name, value in zip(self.names, values, strict=True) if value}
+            return {name: value for name, value in zip(self.fitted, values, strict=True) if value}
 
-        wrapping = {"lot": self.lot, "populations": given(mode.population for mode in self.modes)}
+        modes = self.fitted.values()
+        wrapping = {"lot": self.lot, "populations": given(mode.population for mode in modes)}
         return {name: value for name, value in wrapping.items() if value} | {
             "modes": list(self.names),
-            "stresses": given(texts(mode.effects) for mode in self.modes),
-            "distribution": given(mode.family.name for mode in self.modes),
-            "interactions": given(list(mode.interactions) for mode in self.modes),
-            "sigma": given(texts(mode.sigma_effects) for mode in self.modes),
-            "fixed": given(dict(mode.fixed) for mode in self.modes),
+            "stresses": given(texts(mode.effects) for mode in modes),
+            "distribution": given(mode.family.name for mode in modes),
+            "interactions": given(list(mode.interactions) for mode in modes),
+            "sigma": given(texts(mode.sigma_effects) for mode in modes),
+            "fixed": given(dict(mode.fixed) for mode in modes),
             "without": list(self.left_out),
             "competing": self.competing,
         }
@@ -95,9 +104,11 @@ class CompetingRisksSpecification(Specification):
             | {"population": settings.get("populations")}
         )
         own = None if plain.family in FAMILIES.values() else plain.family
+        fitted = [name for name in settings["without"] if name in settings["distribution"]]
         return cls.extending(plain).with_modes(
             {name: arguments.specify(name, plain, own) for name in settings["modes"]},
             left_out=tuple(map(str, settings["without"])),
+            background=tuple((name, arguments.specify(name, plain, own)) for name in fitted),
             competing=bool(settings["competing"]),
         )
 

@@ -25,18 +25,13 @@ from jaxalt.tables.notation.origin import Origin
 from jaxalt.tables.records import NO_MODE, LifeTable
 
 _TALLY = re.compile(r"[\d,]+ of [\d,]+ units failed")
-_AT_INSPECTIONS = (
-    "With lot=, or with a mode left out, a unit found failed at an inspection counts for the other "
-    "modes as a survivor only to the inspection before. That biases the lives where many fail "
-    "between two inspections. Compare with the fit of all modes without lots, which is exact."
-)
 
 
 class ModeStudy(Study):
     @cached_property
     def design(self) -> CompetingDesign:
         modes = []
-        for number, name in enumerate(modes_of(self).names):
+        for number, name in enumerate(modes_of(self).fitted):
             try:
                 modes.append(study_of_mode(self, number).design)
             except DataError as error:
@@ -51,18 +46,19 @@ class ModeStudy(Study):
 
     def check_content(self) -> None:
         super().check_content()
-        for number in range(len(modes_of(self).names)):
+        for number in range(len(modes_of(self).fitted)):
             study_of_mode(self, number).check_content()
 
     def with_levels(self, present: Mapping[str, tuple[int, ...]]) -> Study:
         old, modes = modes_of(self), {}
-        for number, name in enumerate(old.names):
+        for number, name in enumerate(old.fitted):
             mode = study_of_mode(self, number)
             own = {stress: codes for stress, codes in present.items() if stress in mode.columns}
             modes[name] = (mode.with_levels(own) if own else mode).specification
         categories = Specification(old.family, tuple(parse_effect(n, "category") for n in present))
         table = Study(self.table, categories, self.profiles).with_levels(present).table
-        return ModeStudy(table, old.with_modes(modes), self.profiles)
+        background = tuple((name, modes.pop(name)) for name, _ in old.background)
+        return ModeStudy(table, old.with_modes(modes, background=background), self.profiles)
 
 
 def end_names(mode: int) -> tuple[str, str]:
@@ -74,9 +70,10 @@ def _shared(columns: Mapping[str, Any]) -> dict[str, Any]:
     return {name: column for name, column in columns.items() if name in (LOT, "series")}
 
 
-def ends_of(study: Study) -> tuple[list[np.ndarray], list[np.ndarray]]:
+def ends_of(study: Study, background: bool = False) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """Each mode's lower ends, and its upper ends."""
-    names = [end_names(number) for number in range(len(modes_of(study).names))]
+    modes = modes_of(study).fitted if background else modes_of(study).names
+    names = [end_names(number) for number in range(len(modes))]
     return [study.table.extra[n] for n, _ in names], [study.table.extra[n] for _, n in names]
 
 
@@ -108,8 +105,8 @@ def _tallied(table: LifeTable, note: str | None = None) -> LifeTable:
 
 def study_of_mode(study: Study, number: int) -> Study:
     """An ordinary study, in which failures by other modes are survivors."""
-    name, mode, table = modes_of(study).names[number], modes_of(study).modes[number], study.table
-    lower, upper = (ends[number] for ends in ends_of(study))
+    (name, mode), table = list(modes_of(study).fitted.items())[number], study.table
+    lower, upper = (ends[number] for ends in ends_of(study, background=True))
     wanted = {column.name: column for column in mode.columns()}
 
     def own(part: Any) -> tuple:
@@ -139,12 +136,16 @@ def leaving_out(study: Study, modes: Iterable[Hashable]) -> Study:
     old = modes_of(study)
     gone = [find_mode(mode, old.names + old.left_out) for mode in modes]
     kept = {name: mode for name, mode in old.by_name.items() if name not in gone}
-    specification = old.with_modes(kept, left_out=tuple(dict.fromkeys([*old.left_out, *gone])))
-    lower, upper = ([ends[old.names.index(name)] for name in kept] for ends in ends_of(study))
-    table = study.table
-    if old.competing and ((table.lower < table.upper) & (table.upper < np.inf)).any():
-        table = replace(table, warnings=tuple(dict.fromkeys([*table.warnings, _AT_INSPECTIONS])))
-    return ModeStudy(with_ends(table, lower, upper), specification, study.profiles)
+    left_out, ends = tuple(dict.fromkeys([*old.left_out, *gone])), ends_of(study, background=True)
+    tied = old.competing and is_inspected(*ends)
+    background = {name: old.fitted[name] for name in left_out if tied and name in old.fitted}
+    specification = old.with_modes(kept, left_out=left_out, background=tuple(background.items()))
+    lower, upper = ([own[list(old.fitted).index(n)] for n in specification.fitted] for own in ends)
+    return ModeStudy(with_ends(study.table, lower, upper), specification, study.profiles)
+
+
+def is_inspected(lower: Iterable[np.ndarray], upper: Iterable[np.ndarray]) -> bool:
+    return any(((a < b) & (b < np.inf)).any() for a, b in zip(lower, upper, strict=True))
 
 
 def read_modes(
@@ -199,12 +200,10 @@ def read_modes(
         competing = True
         source = "Each column of failures" if at_readouts else f"Column {mode!r}"
         layout = f"{source} gives the mode, and a failure by one is a survivor of the rest."
-    own = [list(known).index(name) for name in kept]
-    between = any(
-        ((end < np.inf) & (start < end)).any() for start, end in zip(lower, upper, strict=True)
-    )
-    if competing and between and len(known) > 1 and (lot is not None or left_out):
-        warnings.append(_AT_INSPECTIONS)
+    if competing and is_inspected(lower, upper):
+        background = tuple((n, arguments.specify(n, study.specification)) for n in left_out)
+        specification = specification.with_modes(kept, background=background)
+    own = [list(known).index(name) for name in specification.fitted]
     table = replace(table, notes=(*table.notes, layout), warnings=(*table.warnings, *warnings))
     table = with_ends(table, [lower[k] for k in own], [upper[k] for k in own])
     return ModeStudy(table, replace(specification, competing=competing), study.profiles)
