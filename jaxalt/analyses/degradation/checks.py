@@ -11,7 +11,7 @@ import pandas as pd
 from jaxalt.errors import DataError
 from jaxalt.findings import messages
 from jaxalt.inference.estimation.blocks import Block, Solved
-from jaxalt.inference.estimation.degradation import best_attempts, blocks_of
+from jaxalt.inference.estimation.drift_attempts import best_attempts, blocks_of
 from jaxalt.inference.estimation.estimates import solve_study
 from jaxalt.inference.kernels.fitting import UNSOLVED
 from jaxalt.inference.likelihood_ratio import (

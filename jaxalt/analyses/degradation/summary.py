@@ -15,7 +15,7 @@ from jaxalt.engine import resources
 from jaxalt.findings import Finding, without
 from jaxalt.inference.checks.review import Checked, Verdict
 from jaxalt.inference.estimation.blocks import Solved
-from jaxalt.inference.estimation.degradation import gaps
+from jaxalt.inference.estimation.drift_attempts import gaps
 from jaxalt.inference.estimation.readings import Units
 from jaxalt.inference.likelihood_ratio import chi_square_tail
 from jaxalt.inference.prediction.answers import COLUMNS

@@ -6,7 +6,7 @@ from jaxalt.engine.batch import run, slicing
 from jaxalt.engine.compiling import Kernel
 from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import Block, Solved
-from jaxalt.inference.estimation.degradation import gaps
+from jaxalt.inference.estimation.drift_attempts import gaps
 from jaxalt.inference.estimation.readings import ReadingSets
 from jaxalt.inference.kernels.readings import along_curve
 from jaxalt.study import words

@@ -6,23 +6,28 @@ The age is both ends of a `LifeTable` row. Its `extra` has the `reading`, and wh
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from jaxalt.errors import DataError
 from jaxalt.models.random_effect import LOT
-from jaxalt.models.readings import ABOVE, EXACT
 from jaxalt.study import words
 from jaxalt.study.degradation.reading import baselines, layouts, sides
-from jaxalt.study.degradation.reading.labels import check_serials, unused_batches
+from jaxalt.study.degradation.reading.cells import cells_read, read_cells, with_status
+from jaxalt.study.degradation.reading.labels import unused_batches
 from jaxalt.study.degradation.reading.layouts import Layout, Measured
+from jaxalt.study.degradation.reading.stresses import read_stresses
+from jaxalt.study.degradation.reading.units import (
+    UnitPlaces,
+    check_serials,
+    unit_labels,
+    warn_of_repeats,
+)
 from jaxalt.study.lots import ColumnNames, check_lot_columns
-from jaxalt.study.study import Data, distinct
+from jaxalt.study.study import Data
 from jaxalt.tables.columns.labels import code_groups, code_labels, label_columns, label_text
 from jaxalt.tables.columns.options import Choice
-from jaxalt.tables.columns.stresses import read_stress
 from jaxalt.tables.columns.table import Table
 from jaxalt.tables.files.reader import as_frame
 from jaxalt.tables.life import _read_counts
@@ -30,17 +35,7 @@ from jaxalt.tables.notation.headers import as_names
 from jaxalt.tables.records import LifeTable, StressColumn
 
 COPY = "copy"
-_SAMPLE = 20_000
 _OF_SUMMARIES = {"mean", "avg", "average", "median"}
-
-
-class _Readings(NamedTuple):
-    """Each is of shape (rows, columns of readings)."""
-
-    age: np.ndarray
-    value: np.ndarray  # NaN where there is none
-    side: np.ndarray | None
-    start: float | None  # that every unit has by definition
 
 
 def read_readings(
@@ -91,15 +86,15 @@ def read_readings(
     if by_columns:
         table.group, group_labels = code_groups(table, by_columns)
 
-    readings, time_unit = _read_cells(table, layout, logged)
+    readings, time_unit = read_cells(table, layout, logged)
     if status is not None:
-        readings = _with_status(table, layout, readings, status, status_option)
+        readings = with_status(table, layout, readings, status, status_option)
     counts = _counts(table, layout, repeated=bool(unit_columns) or unit is True)
     labels = code_labels(table, unit_columns) if unit_columns else None
     aged = ((readings.age > 0) & ~np.isnan(readings.value)).any(1)
-    columns, values = _read_stresses(table, stress_columns, stresses, aged, labels)
+    columns, values = read_stresses(table, stress_columns, stresses, aged, labels)
 
-    row, place = _cells_read(table, layout, readings)
+    row, place = cells_read(table, layout, readings)
 
     def flat(cells: np.ndarray) -> np.ndarray:
         return np.broadcast_to(cells, readings.value.shape)[row, place]
@@ -119,8 +114,8 @@ def read_readings(
         np.arange(len(table))[row],
     )
     if unit is True or labels is not None:
-        codes, names = _unit_labels(table, layout, labels)
-        units = _Units(table, source, group, age, values, stress_columns)
+        codes, names = unit_labels(table, layout, labels)
+        units = UnitPlaces(table, source, group, age, values, stress_columns)
         extra["unit"], extra_labels["unit"] = units.told_apart(flat(codes), names)
         if unit_columns:
             own = (
@@ -131,7 +126,7 @@ def read_readings(
             check_serials(table, unit_columns, free, source, own, age, bool(ignored))
     else:
         if unit is None:
-            _warn_of_repeats(table, layout, taken, readings)
+            warn_of_repeats(table, layout, taken, readings.age)
         owners = [codes for codes in (group, extra.get(LOT)) if codes is not None]
         copied = baselines.copies(table, source, age, extra["reading"], owners, stress_columns)
         if len(copied) and readings.start is None:
@@ -176,82 +171,6 @@ def _aged_only(table: LifeTable) -> LifeTable:
     return replace(table, **kept)
 
 
-def _read_cells(table: Table, layout: Layout, logged: bool) -> tuple[_Readings, str | None]:
-    age, time_unit = np.array([layout.ages]), layout.time_unit
-    if layout.time is not None:
-        times, marks, written = table.numbers(layout.time, is_time=True)
-        age, time_unit = times[:, None], written or table.headers[layout.time].time_unit
-        if marks is not None:
-            table.reject(marks != 0, layout.time, "{} is not a plain number. Give the exact age.")
-        if not 0 <= times.min() <= times.max() < np.inf:
-            table.reject(
-                np.isnan(times), layout.time, "the age is missing. Write 0 for a new unit."
-            )
-            table.reject(
-                (times < 0) | np.isinf(times), layout.time, "{} is not an age. Correct it."
-            )
-    # Only times and readings may carry the mark of a bound.
-    found = [table.numbers(column, is_time=True) for column in layout.measured]
-    value = found[0].values[:, None] if len(found) == 1 else np.column_stack([f[0] for f in found])
-    start = baselines.defined_start(age, value)
-    if start is not None:
-        table.notes.append(
-            f"Every reading at age 0 is {start:g}, which is taken as a definition and no "
-            "measurement. Those are left out"
-            + ("." if logged and start == 0 else ", and the intercept is held there.")
-        )
-    ages = np.broadcast_to(age, value.shape).T
-    for column, (values, _, _), own in zip(layout.measured, found, ages, strict=True):
-        if not (0 if logged else -np.inf) < values.min() <= values.max() < np.inf:
-            table.reject(np.isinf(values), column, "{} is not a reading. For a bound, write >100.")
-            table.reject(
-                (values <= 0) & logged & ((own > 0) | (start is None)),
-                column,
-                "{} has no logarithm, so it cannot be fitted on a log scale. If it stands for "
-                "less than the instrument can tell, write that bound, as in <0.01. Otherwise use "
-                "scale='linear' (--scale linear).",
-            )
-    if len(written_units := {each.unit for each in found} - {None}) > 1:
-        listed = words.listed(sorted(map(str, written_units)))
-        raise DataError(f"The readings are in different units: {listed}. Convert them to one.")
-    side = None
-    if any(each.marks is not None for each in found):
-        exact = np.zeros(len(table), np.int8)
-        side = np.column_stack([exact if each.marks is None else each.marks for each in found])
-        table.notes.append("A reading marked > or + is a lower bound, and < an upper bound.")
-    return _Readings(age, value, side, start), time_unit
-
-
-def _with_status(
-    table: Table, layout: Layout, readings: _Readings, column: int, option: str | None
-) -> _Readings:
-    side, presumed = sides.read_sides(table, column, option)
-    if not side.any():
-        return readings
-    if len(layout.measured) > 1:
-        raise DataError(
-            f"Column {table.name(column)} gives one status for several readings. Mark each bound "
-            "in its own cell, as in >100 or <0.01, and pass censored=False (--censored '')."
-        )
-    value = readings.value[:, 0]
-    if readings.side is not None:
-        marked = readings.side[:, 0]
-        table.reject(
-            (marked * side < 0) & (not presumed),
-            layout.measured[0],
-            "the mark on {} contradicts the row's status. Correct one of them.",
-        )
-        side = np.where(marked != EXACT, marked, side)
-    bounds, exact = (value[(side == each) & ~np.isnan(value)] for each in (ABOVE, EXACT))
-    if presumed and len(bounds) and len(exact) and bounds.max() <= exact.min():
-        table.warnings.append(
-            f"Column {table.name(column)} is read as marking values above the reading, but those "
-            "are the lowest readings. If they are below what the instrument can tell, write "
-            "'below' as their status."
-        )
-    return readings._replace(side=side[:, None])
-
-
 def _counts(table: Table, layout: Layout, repeated: bool) -> np.ndarray:
     counts = _read_counts(table, layout.count)
     if layout.count is not None and (counts > 1).any():
@@ -263,150 +182,6 @@ def _counts(table: Table, layout: Layout, repeated: bool) -> np.ndarray:
                 "each unit's own readings. If it is no count of units, pass count=False."
             )
     return counts
-
-
-def _read_stresses(
-    table: Table,
-    columns: list[int],
-    stresses: Sequence[StressColumn],
-    aged: np.ndarray,
-    labels: tuple[np.ndarray, tuple] | None,
-) -> tuple[tuple[StressColumn, ...], dict[str, np.ndarray]]:
-    """An unaged unit had no stress, so its cells may be empty or give the room's.
-
-    It takes those of an aged row, of the same unit if it can, and so adds no level to the test.
-    """
-    own, donor = table, slice(None)
-    if aged.any() and not aged.all():
-        own, donor = Table(table.frame[aged]), _donors(table, columns, aged, labels)
-        own.notes, own.warnings, own.bad_groups = table.notes, table.warnings, table.bad_groups
-        own.group = None if table.group is None else table.group[aged]
-    completed = [read_stress(own, *each) for each in zip(columns, stresses, strict=True)]
-    return tuple(stress for stress, _ in completed), {s.name: v[donor] for s, v in completed}
-
-
-def _donors(
-    table: Table, columns: list[int], aged: np.ndarray, labels: tuple[np.ndarray, tuple] | None
-) -> Any:
-    """For each row, the place among the aged ones of the row that is most like it."""
-    donor, unaged = np.cumsum(aged) - 1, np.flatnonzero(~aged)
-    places = donor[aged]
-    donor[unaged] = 0
-    keys = [] if table.group is None else [table.group]
-    if labels is not None:
-        keys.append(pd.factorize(labels[0] + (keys[0] * len(labels[1]) if keys else 0))[0])
-        keys.append(distinct([keys[-1], *(table.distinct(c)[0] for c in columns)], len(table))[0])
-    for key in keys:
-        example = np.full(key.max() + 1, -1)
-        example[key[aged]] = places
-        found = example[key[unaged]]
-        donor[unaged[found >= 0]] = found[found >= 0]
-    return donor
-
-
-def _cells_read(table: Table, layout: Layout, readings: _Readings) -> tuple[Any, ...]:
-    """The rows and columns of the cells that hold a reading, or a fault."""
-    missing = np.isnan(readings.value)
-    if not missing.any() and missing.shape[1] == 1:
-        return slice(None), 0
-    if missing.all():
-        raise DataError(f"Column {table.name(layout.measured[0])} holds no readings.")
-    if table.bad_rows is not None:
-        missing &= ~table.bad_rows[:, None]
-    if missing.any():
-        row, place = np.unravel_index(missing.argmax(), missing.shape)
-        sentence = (
-            f"Empty cells among the readings are left out: {missing.sum():,}, the first in column "
-            f"{table.name(layout.measured[place])}, {table.origin.row(int(row))}. If a unit was "
-            "too far gone to be read, write a bound there, as in <10."
-        )
-        (table.warnings if missing.shape[1] == 1 else table.notes).append(sentence)
-    return np.nonzero(~missing)
-
-
-def _unit_labels(
-    table: Table, layout: Layout, labels: tuple[np.ndarray, tuple] | None
-) -> tuple[np.ndarray, tuple[str, ...]]:
-    """For each cell."""
-    if layout.time is not None and len(layout.measured) > 1:
-        if labels is not None:
-            raise DataError(
-                "With several readings at one age in a row, each column is taken as a unit. Pass "
-                "unit=True (--repeated) for that, or stack the columns into one."
-            )
-        names = tuple(str(table.labels[column]) for column in layout.measured)
-        return np.arange(len(names))[None], names
-    if labels is not None:
-        return labels[0][:, None], labels[1]
-    if layout.time is not None:
-        raise DataError("With one reading in a row, unit= (--unit) must name the column of units.")
-    return np.arange(len(table))[:, None], tuple(map(str, range(1, len(table) + 1)))
-
-
-class _Units(NamedTuple):
-    table: Table
-    row: np.ndarray
-    group: np.ndarray | None
-    age: np.ndarray
-    stresses: dict[str, np.ndarray]
-    columns: list[int]
-
-    def told_apart(self, codes: np.ndarray, names: tuple) -> tuple[np.ndarray, tuple[str, ...]]:
-        """Labels may start again at each condition, but a unit's stress may not change."""
-        key = pd.factorize(codes if self.group is None else self.group * len(names) + codes)[0]
-        example = np.empty(key.max() + 1, np.intp)
-        example[key] = np.arange(len(key))
-        moved = [values != values[example[key]] for values in self.stresses.values()]
-        if not np.any(moved):
-            return codes, names
-        unit, first = distinct([key, *self.stresses.values()], len(key))
-        # A unit that went from one stress to the next was not read at the two in the same period.
-        aged = pd.Series(np.where(self.age > 0, self.age, np.nan))
-        spans = aged.groupby(unit).agg(["min", "max"]).assign(key=key[first]).sort_values("min")
-        after = spans["min"] > spans.groupby("key")["max"].shift()
-        renewed = np.isin(spans.index, unit[self.age == 0])
-        stepped = np.isin(unit, spans.index[after & ~renewed])
-        self.table.reject(
-            np.isin(np.arange(len(self.table)), self.row[stepped]),
-            self.columns[int(np.any(moved, axis=1).argmax())],
-            "the unit's stress changes to {}, but each must stay at one condition. Leave out its "
-            "later readings; or if these are different units, give them different labels.",
-        )
-        self.table.notes.append("Units with one label at different conditions are different units.")
-        unit, first = distinct([codes, *self.stresses.values()], len(key))
-        return unit, tuple(names[code] for code in codes[first])
-
-
-def _warn_of_repeats(
-    table: Table, layout: Layout, taken: dict[int, str], readings: _Readings
-) -> None:
-    """Readings of one unit, taken as of different ones, give far too narrow a spread of life."""
-    advice = "If each reading destroyed a unit, pass unit=False (--unit '')."
-    if len(layout.measured) > 1:
-        each = "row" if layout.time is None else "column"
-        table.warnings.append(
-            f"Every reading is taken as that of a different unit. If each {each} is one unit, "
-            f"read again and again, pass unit=True (--repeated). {advice}"
-        )
-        return
-    head = slice(_SAMPLE)
-    for column in range(len(table.labels)):
-        if column in taken or not (
-            layouts.names_units(table, column) or table.headers[column].identifies
-        ):
-            continue
-        own = [c for c, role in taken.items() if role in ("a stress", "the group")]
-        keys = [pd.factorize(table.array(c)[head])[0] for c in (column, *own)]
-        unit, first = distinct(keys, len(keys[0]))
-        read = len(distinct([unit, readings.age[head, 0]], len(unit))[1])
-        if read == len(unit) and read >= 1.5 * len(first):
-            name = table.name(column)
-            table.warnings.append(
-                f"Column {name} has the same labels at several ages, but every reading is taken as "
-                f"that of a different unit. If each unit was read again and again, pass "
-                f"unit={name} (--unit). {advice}"
-            )
-            return
 
 
 def _unused(table: Table, layout: Layout, taken: dict[int, str]) -> list[str]:
