@@ -3,16 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxalt.models import exposure
-from jaxalt.models.distributions import Normal, StandardDistribution
+from jaxalt.models.distributions import Normal, StandardDistribution, log_minus_log
 from jaxalt.models.protocol import Wrapper
 from jaxalt.models.quadrature import WALLED_NODES, log_average, with_slope
 from jaxalt.models.records import Stress, Values, shifted
+from jaxalt.models.roots import solve_increasing
 from jaxalt.models.special import LOG_2, log, log1mexp, log_normal_survival, softplus
 from jaxalt.models.standardised import Standardised
 
@@ -43,10 +46,29 @@ class AveragedOverLots(Wrapper):
     def log_density(self, p: Values, log_time: Array, stress: Stress) -> Array:
         return self._average(self.base.log_density, p, log_time, stress)
 
+    def log_cumulative_hazard(self, p: Values, log_time: Array, stress: Stress) -> Array:
+        """The two tails are lanes of one quadrature, which is then compiled once."""
+
+        def tail(upper: Array) -> Array:
+            def given(*own: Any) -> Array:
+                return jnp.where(upper, self.base.log_survival(*own), self.base.log_cdf(*own))
+
+            return self._average(given, p, log_time, stress)
+
+        survival, cdf = jax.vmap(tail)(np.array([True, False]))
+        upper = survival < -LOG_2
+        return log_minus_log(jnp.where(upper, survival, cdf), upper)
+
     def log_quantile(self, p: Values, hazard: Array, stress: Stress) -> Array:
         """A fraction that no lot reaches is never reached."""
-        reached = self.base.log_quantile(p, hazard, stress) < jnp.inf
-        found = super().log_quantile(p, jnp.where(reached, hazard, 1e-12), stress)
+        start = self.base.log_quantile(jax.lax.stop_gradient(p), hazard, stress)
+        reached = start < jnp.inf
+        wanted = log(jnp.where(reached, hazard, 1e-12))
+        found = solve_increasing(
+            lambda at: self.log_cumulative_hazard(p, at, stress) - wanted,
+            jnp.where(reached, start, 0.0),
+            1.0,
+        )
         return jnp.where(reached, found, jnp.inf)
 
     def log_mean(self, p: Values, stress: Stress) -> Array:

@@ -12,9 +12,7 @@ from jaxalt.engine.batch import run
 from jaxalt.engine.compiling import Kernel
 from jaxalt.errors import DataError
 from jaxalt.inference.estimation.blocks import Solved
-from jaxalt.inference.estimation.estimates import solve_one, solve_study
-from jaxalt.inference.estimation.populations import highest_peaks
-from jaxalt.inference.kernels.fitting import CERTAIN
+from jaxalt.inference.estimation.estimates import solve_study
 from jaxalt.inference.kernels.goodness_of_fit import anderson_darling
 from jaxalt.inference.likelihood_ratio import LEVEL
 from jaxalt.inference.model_ranking import AS_GOOD, rank_models
@@ -155,26 +153,3 @@ def name_better(solved: Solved) -> str:
     return (
         f"With {best} ({flag}) they fit better, by {behind:.3g} in AICc. Do not sign these bounds."
     )
-
-
-def population_test(solved: Solved, resamples: int = 199) -> SimulatedTest:
-    """Against one population. The share is then on a boundary, so no chi-square holds."""
-    (block,), study = solved.blocks, solved.study
-    names = replace(study, specification=replace(study.specification, population=None, fixed=()))
-    fixed = tuple(
-        pair for pair in study.specification.fixed if pair[0] in names.design.reported.names
-    )
-    one = solve_one(
-        replace(study, specification=replace(names.specification, fixed=fixed)), solved.device
-    )
-    (refits,) = resample(one, resamples, "parametric", 0, None).solved.blocks
-    known = np.tile(block.design.held, (len(refits.members), 1))
-    known[:, : refits.model.size] = refits.estimate.parameters
-    known = np.where(block.model.free, known, block.design.held)
-    two = highest_peaks(block.model, refits.rows, known, refits.sets.cost)[0]
-    gains = np.where(two.verdict == CERTAIN, two.log_likelihood - refits.estimate.log_likelihood, 0)
-    gain = float(block.estimate.log_likelihood[0] - one.blocks[0].estimate.log_likelihood[0])
-    p_value, kept = chance_of(gain, gains)
-    finding = f"The data {'show' if p_value <= LEVEL else 'do not show'} more than one population"
-    evidence = f"likelihood ratio {2 * gain:.4g}, {say_chance(p_value, kept)}"
-    return SimulatedTest(2 * gain, float(p_value), int(kept), f"{finding} ({evidence}).")
