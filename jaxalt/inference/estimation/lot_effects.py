@@ -90,7 +90,9 @@ def compare_with_pooled(solved: Solved) -> RatioTest:
     statistic = 0.0
     if block.values[LOT_SIGMA][0] > 0:
         with resources.using(device=solved.device):
-            pooled = solve_pooled(block, batch_of(solved.study, block, None)).estimate
+            pooled, reasons, _ = solve_pooled(block, batch_of(solved.study, block, None))
+        if reasons:
+            return no_test("Whether lots differ is not tested: pooled, they give no estimate.")
         statistic = max(2 * float(block.estimate.log_likelihood[0] - pooled.log_likelihood[0]), 0.0)
     p = chi_square_tail(statistic, 1) / 2 if statistic > 0 else 1.0
     finding = f"The data {'show' if p < LEVEL else 'do not show'} that lots differ"

@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+from jax import Array
 
 from jaxalt.engine.batch import run
 from jaxalt.engine.compiling import Kernel
 from jaxalt.engine.layout import bucket
 from jaxalt.findings import Finding
-from jaxalt.inference.estimation.blocks import Block, Parts
+from jaxalt.inference.estimation.blocks import Block, Index, Parts
 from jaxalt.inference.estimation.lot_layout import find_faults, lay_out
 from jaxalt.inference.estimation.maximum_likelihood import (
     Batch,
@@ -18,9 +19,11 @@ from jaxalt.inference.estimation.maximum_likelihood import (
     unwrapped,
 )
 from jaxalt.inference.kernels.fitting import BULK_TOLERANCE, CERTAIN, Estimate, fit_lots
+from jaxalt.models.defective import ODDS
 from jaxalt.models.new_lot import LOT_SIGMA
 from jaxalt.models.quadrature import WALLED_NODES
-from jaxalt.models.records import FAILURE, Values, pick
+from jaxalt.models.random_effect import RandomEffect
+from jaxalt.models.records import FAILURE, Rows, Values, pick
 
 # A lot without a timed failure has a wall for a likelihood, of about the width of σ.
 _WALLED_RATIO = 2.5  # of the spread of lots to σ, from which on that needs more nodes
@@ -36,8 +39,10 @@ def solve_pooled(block: Block, batch: Batch) -> Outcome:
 def solve_lots(block: Block, batch: Batch) -> Parts:
     pooled, layout, wording = solve_pooled(block, batch), lay_out(block), batch.wording(0)
     reasons, notes = find_faults(block, layout, wording)
+    if ODDS in block.model.places:
+        pooled = _with_populations_within_lots(block, batch, pooled, int(layout.lots.max()))
     reasons, notes = reasons | pooled.reasons, pooled.notes | notes
-    sizes = np.array([bucket(max(lots, 8), steps=2, least=4) for lots in layout.lots.tolist()])
+    sizes = np.array([_room_for(lots) for lots in layout.lots.tolist()])
     sizes[list(reasons)] = 0
     parts = []
     for size in np.unique(sizes[sizes > 0]).tolist():
@@ -54,11 +59,48 @@ def solve_lots(block: Block, batch: Batch) -> Parts:
         f"failures at different times. Assume one of the two, as in {wording.fixing(LOT_SIGMA)}, "
         "or leave lot= out.",
     )
+    if ODDS in block.model.places:
+        reason = Finding("no_maximum", f"Once the lots may differ: {block.model.base.no_maximum}")
     for part in parts:
         failed = part.members[part.estimate.verdict != CERTAIN]
         reasons |= dict.fromkeys(np.searchsorted(block.members, failed).tolist(), reason)
     parts = [part.only(part.estimate.verdict == CERTAIN) for part in parts]
     return Parts(parts, reasons, {at: note for at, note in notes.items() if at not in reasons})
+
+
+def _room_for(lots: int) -> int:
+    return bucket(max(lots, 8), steps=2, least=4)
+
+
+def _with_populations_within_lots(
+    block: Block, batch: Batch, pooled: Outcome, lots: int
+) -> Outcome:
+    """Lots that differ can hide a weak population, or pass for one.
+
+    So whether there is one is judged with rough lot effects taken out. Unless both views are sure
+    of it, that gives the start too.
+    """
+    two = unwrapped(batch)._replace(cost=block.model.base.cost(block.rows(slice(1))), work=None)
+    plain = replace(block, sets=block.sets.but(with_lots=False))
+    one = solve_batch(unwrapped(two)._replace(take=plain.rows)).estimate.parameters
+    kernel = Kernel(_rough_offsets, (RandomEffect(two.model.base, _room_for(lots)),))
+    offsets = run(kernel, batch.size, lambda part: (block.rows(part), one[part]), rows=two.cost)
+
+    def take(part: Index) -> Rows:
+        rows = plain.rows(part)
+        return rows._replace(stress=rows.stress._replace(offset=offsets[part]))
+
+    within = solve_batch(two._replace(take=take))
+    doubted = np.array([*pooled.reasons, *pooled.notes, *within.notes], np.intp)
+    starts = pick(within.estimate, doubted)._replace(log_likelihood=-np.inf)
+    replace_some(pooled.estimate, doubted, starts)
+    return within._replace(estimate=pooled.estimate)
+
+
+def _rough_offsets(model: RandomEffect, item: tuple[Rows, Array]) -> Array:
+    """From the pooled fit, as if lots differed as much as all its units do."""
+    p = model.base.unpack(item[1])
+    return model.in_likeliest_lots(p | {LOT_SIGMA: model.root.spread(p)}, item[0]).stress.offset
 
 
 def _with(block: Block, **sizes: int) -> Block:
