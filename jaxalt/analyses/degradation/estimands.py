@@ -122,8 +122,13 @@ class StressForLife:
         name, (low, high) = self.effect.stress, own_domain(self._study.columns[self.effect.stress])
         inside = found[(found[:, 0] > low) & (found[:, 0] < high), 0]
         warnings = []
-        if np.isnan(np.delete(steps.reshape(solved.count, -1), list(solved.reasons), 0)).any():
+        lacking = np.isnan(steps.reshape(solved.count, -1)).any(1)
+        for block in (block for block in solved.blocks if lacking[block.members].any()):
             why = "That fraction of the units may be past the limit when new."
+            if block.model.curved:
+                why += " Or the path may level off short of the limit."
+            if block.no_drift:
+                why = "Readings without drift show only a lower bound on life: use quantile()."
             warnings.append(Finding("no_stress_for_life", f"No stress gives that life. {why}"))
         if len(inside):
             held = {other: values[0] for other, values in self._held.items()}

@@ -10,6 +10,7 @@ import numpy as np
 from jaxalt.inference.estimation.blocks import Block
 from jaxalt.models.readings import EXACT
 from jaxalt.study.degradation.design import drift_design
+from jaxalt.study.specification import Effect
 
 _FARTHEST = 120.0  # in ln u
 
@@ -95,8 +96,14 @@ def harshness(block: Block) -> np.ndarray | None:
     factors = [term.factors for term in block.design.terms]
     if any(len(each) > 1 or each[0].level is not None for each in factors):
         return None
-    falling = ("arrhenius", "eyring", "reciprocal")
-    return np.array([-1.0 if f.effect.relationship.name in falling else 1.0 for (f,) in factors])
+
+    def rise(effect: Effect) -> float:
+        typical = block.design.typical[effect.stress]
+        near = np.array([typical, typical + 1e-6 * (1 + abs(typical))])
+        return np.diff(block.design.transform(effect, {effect.stress: near}))[0]
+
+    signs = np.sign([rise(factor.effect) for (factor,) in factors])
+    return signs if (np.abs(signs) == 1).all() else None
 
 
 def log_u_bound(lines: Lines, gap: np.ndarray, z: np.ndarray | float, tail: float) -> np.ndarray:

@@ -12,7 +12,15 @@ from jaxalt.inference.prediction.estimands import Estimand
 from jaxalt.models.records import pick
 from jaxalt.models.transforms import natural
 from jaxalt.objectives.degradation import PROPERTY
-from jaxalt.objectives.quantities import LINEAR, MISSION_QUANTILE, QUANTILE, SCORE, Quantity
+from jaxalt.objectives.quantities import (
+    HAZARD,
+    LINEAR,
+    MEAN,
+    MISSION_QUANTILE,
+    QUANTILE,
+    SCORE,
+    Quantity,
+)
 from jaxalt.study.degradation.design import drift_design
 
 STUDENT = "student"
@@ -91,7 +99,7 @@ def _is_harsher(items: Items) -> np.ndarray:
 
 def doubt_student(solved: Solved, quantity: Quantity, request: Request) -> list[Finding]:
     """Where an exact bound exists and is much wider than the one that is given."""
-    asked = quantity in (QUANTILE, MISSION_QUANTILE, SCORE, PROPERTY)
+    asked = quantity in (QUANTILE, MISSION_QUANTILE, SCORE, PROPERTY, MEAN, HAZARD)
     if not (asked and drift_design(solved.study).is_linear) or request.method == "bootstrap":
         return []
     table, fitted = solved.study.table, [b.members for b in solved.blocks if not b.no_drift]

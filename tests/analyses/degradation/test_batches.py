@@ -57,8 +57,9 @@ def test_lots_are_at_the_maximum_of_the_likelihood_written_out():
 def test_one_batch_has_students_bound_and_other_bounds_say_that_they_do_not():
     fit = fit_file("batch_unused", limit=95, by="batch")["L3"]
     assert fit.shelf_life().attrs["shelf_life"] == printed("16.33")
-    with pytest.warns(UserWarning, match="do not use Student's t"):
-        fit.quantile(0.5)
+    for ask in (lambda: fit.quantile(0.5), fit.mean_life):
+        with pytest.warns(UserWarning, match="do not use Student's t"):
+            ask()
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,16 @@ def test_no_drift_gives_no_bound_at_a_harsher_stress_than_all_had():
     assert lower.tolist() == pytest.approx([154.85, np.nan], abs=0.01, nan_ok=True)
 
 
+def test_no_drift_knows_which_way_an_own_transform_runs():
+    data = lab_file("no_drift_bound").assign(kelvin=[298, 313] * 7)
+    fit = jaxalt.fit_degradation(data, {"kelvin": lambda t: 1 / t}, limit=3, allow_boundary=True)
+    lower = fit.quantile(0.5, pd.DataFrame({"kelvin": [290, 330]}), side="lower")["lower"]
+    assert lower.tolist() == pytest.approx([154.85, np.nan], abs=0.01, nan_ok=True)
+    fit = jaxalt.fit_degradation(data, {"kelvin": "arrhenius:K"}, limit=3, allow_boundary=True)
+    with pytest.warns(UserWarning, match="without drift show only a lower bound"):
+        fit.stress_for_life(100)
+
+
 def test_units_that_wear_alike_have_the_fit_of_one_line():
     with pytest.raises(jaxalt.FitError, match="allow_boundary=True") as error:
         fit_file("same_rate", unit="pad", limit=3)

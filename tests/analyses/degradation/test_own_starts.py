@@ -71,6 +71,8 @@ def test_very_precise_readings_have_their_estimate():
     line, (squares,), *_ = np.polyfit(x, np.log(-units), 1, full=True)
     found = fit.parameters["estimate"][["temp_c", "unit_sigma"]].tolist()
     assert found == pytest.approx([-line[0], np.sqrt(squares / len(x))], rel=1e-3)
+    # By SciPy, with each unit's rate summed over 24 of its own standard errors.
+    assert fit.log_likelihood == printed("137.803565")
 
 
 def test_a_start_by_definition_is_no_measurement():
