@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxalt.engine.elimination import solve
+from jaxalt.engine.elimination import once, solve
 from jaxalt.models.quadrature import with_slope
 from jaxalt.models.readings import ABSENT, TINY, Readings
 from jaxalt.models.records import Values, pick
@@ -70,7 +70,31 @@ def _straight(readings: Readings, p: Values, exponent: Array | float) -> Values:
     share = jnp.where(size > 0, squares + least, 0.0)
     log_rate = log((share + TINY) / (size + TINY)) / 2
     left = seen * (reading - new - readings.at_readings(best) * path)
-    return _through(readings, {"new": new, "exponent": exponent}, log_rate, share, left, least)
+    found = _through(readings, {"new": new, "exponent": exponent}, log_rate, share, left, least)
+    return found if readings.model.clustered else _polished(readings, found, least)
+
+
+def _polished(readings: Readings, p: Values, least: Array) -> Values:
+    """One Gauss-Newton step, if it helps. It costs less than the passes of Newton that it saves."""
+    columns, weight, free = readings.columns, readings.rows.weight, readings.model.estimates("new")
+    drift = once(readings.drift(p, readings.log_rates(p)))
+    left = readings.reading - p["new"] - drift
+    # A free value when new is projected out.
+    count, cross = weight.sum(), free * columns.sums(weight * drift)
+    mean = free * (weight @ left) / count
+    normal = columns.gram(weight * drift**2) - jnp.outer(cross, cross) / count
+    right = columns.sums(weight * drift * left) - cross * mean
+    step = solve(normal, right[:, None]).solution[:, 0]
+    new = p["new"] + mean - cross @ step / count
+    moved = p | {
+        "intercept": p["intercept"] + step[0],
+        "slopes": p["slopes"] + step[1:],
+        "new": new,
+    }
+    left = readings.reading - new - readings.drift(moved, readings.log_rates(moved))
+    moved["log_sigma"] = log(weight @ left**2 / count + least) / 2
+    better = (moved["log_sigma"] < p["log_sigma"]) & (jnp.abs(columns.combine(step)).max() < 2)
+    return jax.tree.map(lambda *own: jnp.where(better, *own), moved, p)
 
 
 def _curved(readings: Readings, p: Values, height: Array | float) -> Values:

@@ -63,9 +63,11 @@ def _scatter(study: Study, count: int) -> tuple[np.ndarray, np.ndarray]:
     reading = design.gauge.standard(design.specification.scaled(table.extra["reading"]))
     weight = table.count * (table.extra["side"] == EXACT) if design.model.censored else table.count
     group = np.zeros(len(weight), np.intp) if table.group is None else table.group
-    weighted = weight * reading
+    # Runs of rows are summed many times faster than scattered ones.
+    runs, weighted = np.flatnonzero(np.append(True, group[1:] != group[:-1])), weight * reading
     exact, first, second = (
-        np.bincount(group, w, count) for w in (weight, weighted, weighted * reading)
+        np.bincount(group[runs], np.add.reduceat(each, runs), count)
+        for each in (weight, weighted, weighted * reading)
     )
     with np.errstate(invalid="ignore"):
         return exact, second / exact - (first / exact) ** 2

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from jaxalt.engine.batch import blank
 from jaxalt.engine.layout import bucket
 from jaxalt.errors import DataError
 from jaxalt.inference.estimation.blocks import Block
@@ -103,8 +104,8 @@ class ReadingSets:
 
     def _units(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         slot = np.arange(self._size)
-        real = slot < self.units.sizes[numbers, None]
-        return self.units.starts[numbers, None] + slot * real, real
+        real, first = slot < self.units.sizes[numbers, None], self.units.starts[numbers, None]
+        return np.where(real, first + slot, first), real
 
     def places(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The table's row behind each reading of `take`, and those that are not padding."""
@@ -117,13 +118,14 @@ class ReadingSets:
     def take(self, numbers: np.ndarray) -> Rows:
         design, table, (units, real) = self._design, self.units.study.table, self._units(numbers)
         index = self.units.first_rows(units)
-        weight = table.count.take(index) * real
+        weight = np.multiply(table.count.take(index), real, out=blank(index.shape))
         stress = design.on_rows({n: v.take(index) for n, v in table.stresses.items()}, index.shape)
         if design.model.repeated:
             index, real = self.units.all_rows(units, self._depth)
 
         with np.errstate(divide="ignore"):
-            log_time = np.log(table.lower.take(index)) * (design.specification.exponent or 1.0)
+            log_time = np.log(table.lower.take(index), out=blank(index.shape))
+        log_time *= design.specification.exponent or 1.0
         reading = design.gauge.standard(
             design.specification.scaled(table.extra["reading"].take(index))
         )

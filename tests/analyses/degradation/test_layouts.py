@@ -23,6 +23,15 @@ def test_ages_within_the_headers_beside_another_column_of_times():
         )
 
 
+def test_a_bad_stress_is_placed_by_its_line_though_unaged_units_have_none(tmp_path):
+    data = lab_file("baseline_copied")
+    data["temp_c"] = data["temp_c"].where(data["weeks"] > 0)
+    data.loc[len(data) - 1, "temp_c"] = -400
+    data.to_csv(tmp_path / "t.csv", index=False)
+    with pytest.raises(jaxalt.DataError, match=f"'temp_c', line {len(data) + 1} of"):
+        jaxalt.fit_degradation(tmp_path / "t.csv", HEAT, limit=30)
+
+
 def test_a_column_for_each_unit():
     fit = fit_file("column_per_unit", unit=True, limit=2.4)
     assert fit.quantile(0.5)["estimate"].item() == printed("1162.35")

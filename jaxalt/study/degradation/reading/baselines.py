@@ -32,8 +32,8 @@ def copies(
     `owners` are the codes of each reading's group and lot, where it has those.
     """
     unaged = np.flatnonzero(age == 0)
-    owner = np.zeros(len(unaged), np.intp)
-    for codes in owners:
+    owner = owners[0][unaged].astype(np.intp) if owners else np.zeros(len(unaged), np.intp)
+    for codes in owners[1:]:
         owner = pd.factorize(owner * (codes.max() + 1) + codes[unaged])[0]
     value = pd.factorize(reading[unaged])[0]
     if not stress_columns or pd.Index(owner * len(value) + value).is_unique:
