@@ -1,7 +1,7 @@
 """Bulk degradation fits beside R's `nls` and `nlme`, on two published designs and made-up ones.
 
     python -m benchmarks.degradation [--sets 20000]
-    python -m benchmarks.degradation --designs ABCDE [--tests 4000] [--resamples 99]
+    python -m benchmarks.degradation --designs ABCDEFG [--tests 4000] [--resamples 99]
 
 The readings are drawn here. jaxalt's time runs from a DataFrame to the table of estimates. R gets
 its data split beforehand, and the true parameters to start from. With `--designs` it measures the
@@ -15,6 +15,7 @@ import warnings
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from scipy import optimize, stats
@@ -24,10 +25,11 @@ from benchmarks.harness import options, seconds, show
 from benchmarks.holding import show_coverage
 
 ROUNDS = 3
+OWN_PATH = jaxalt.DegradationPath(lambda u, m: jnp.log1p(u**m), start={"m": 1})
 
 
 class Design(NamedTuple):
-    """A property that drifts with the root of time, or to a plateau, at an Arrhenius rate."""
+    """A property that drifts at an Arrhenius rate: with the root of time, unless a field says."""
 
     title: str
     readings: pd.DataFrame  # a row for each: `temp_c`, `age` and `unit`
@@ -43,6 +45,8 @@ class Design(NamedTuple):
     start_sigma: float = 0.0
     plateau: float | None = None
     lots: bool = False  # then a `unit` is a lot, and each reading destroys one of its units
+    own_power: float = 0.0  # the m of `OWN_PATH`
+    faint: bool = False  # then the energy is known, and no drift is a result
 
     @property
     def gap(self) -> float:
@@ -56,6 +60,8 @@ class Design(NamedTuple):
         drift = gap * np.exp(self.unit_sigma * z) if self.unit_sigma else gap + self.sigma * z
         if self.plateau is not None:
             return -np.log1p(-drift / abs(self.plateau - self.new)) / self.rate(self.use["temp_c"])
+        if self.own_power:
+            return np.expm1(drift) ** (1 / self.own_power) / self.rate(self.use["temp_c"])
         if self.start_sigma:
             v, scatter = (
                 np.linspace(-8, 8, 1601),
@@ -83,6 +89,8 @@ class Design(NamedTuple):
         if self.plateau is not None:
             value = self.new + (self.new - self.plateau) * np.expm1(-np.abs(rate) * data["age"])
             value += self.sigma * noise
+        if self.own_power:
+            value = self.new + np.log1p((rate * data["age"]) ** self.own_power) + self.sigma * noise
         if self.start_sigma:
             value += random.normal(0, self.start_sigma, (tests, size))[data["test"], data["unit"]]
         return data.assign(value=np.exp(value) if self.scale == "log" else value)
@@ -95,7 +103,9 @@ class Design(NamedTuple):
             measured="value",
             limit=self.limit,
             scale=self.scale,
-            path="sqrt" if self.plateau is None else "plateau",
+            path=OWN_PATH if self.own_power else "sqrt" if self.plateau is None else "plateau",
+            fixed={"temp_c": self.energy} if self.faint else None,
+            allow_boundary=self.faint,
             unit="unit" if self.unit_sigma and not self.lots else False,
             own_start=bool(self.start_sigma),
             lot="unit" if self.lots else None,
@@ -147,6 +157,20 @@ def batches() -> Design:
     values = ("linear", 101, 95, 19.0, 0.5, 0.25, 0.25)
     title = "8 lots, 64 destructive readings"
     return Design(title, readings, {"temp_c": 25}, *values, start_sigma=0.5, lots=True)
+
+
+def stable() -> Design:
+    """The drift is about 1.5 standard errors, so most tests do not show it."""
+    readings = pd.DataFrame({"temp_c": 25, "age": np.repeat([0, 3, 6, 9, 12, 18, 24], 2)})
+    values = ("linear", 2.0, 3.0, 15.8, 0.5, 0.1)
+    title = "faint drift, 14 destructive readings"
+    return Design(title, readings.assign(unit=range(14)), {"temp_c": 25}, *values, faint=True)
+
+
+def oxide() -> Design:
+    values = ("linear", 1.0, 3.0, 21.3, 0.714, 0.12)
+    title = "an own path, 60 destructive readings"
+    return Design(title, polymer().readings, {"temp_c": 50}, *values, own_power=0.8)
 
 
 R_PROGRAM = """
@@ -210,13 +234,13 @@ def beside_r(given: Any) -> None:
     show(["Design", "Fits a second", "R", "Over R", "With an estimate", difference], rows)
 
 
-DESIGNS = (adhesive_bond, resistors, leds, polymer, batches)
+DESIGNS = (adhesive_bond, resistors, leds, polymer, batches, stable, oxide)
 
 
 def main() -> None:
     given = options(__doc__, sets=20_000, designs="", tests=4000, resamples=99, ask="life")
     if given.designs:
-        show_coverage(dict(zip("ABCDE", (d() for d in DESIGNS), strict=True)), given)
+        show_coverage(dict(zip("ABCDEFG", (d() for d in DESIGNS), strict=True)), given)
     else:
         beside_r(given)
 

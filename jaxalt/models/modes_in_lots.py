@@ -50,7 +50,8 @@ class ModesInLots(CompetingRisks):
         return lots.log_average(p).sum() + lots.of_tested_lot(p)
 
     def cost(self, rows: Rows) -> int:
-        return len(self.modes) * rows.weight.shape[-1] * self.nodes * len(LOG_TIME_WEIGHTS)
+        nodes = 2 * self.nodes * len(LOG_TIME_WEIGHTS)
+        return len(self.modes) ** 2 * nodes * rows.weight.shape[-1]
 
 
 class _Lots:

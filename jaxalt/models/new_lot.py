@@ -7,7 +7,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxalt.models import exposure
@@ -55,7 +54,7 @@ class AveragedOverLots(Wrapper):
 
             return self._average(given, p, log_time, stress)
 
-        survival, cdf = jax.vmap(tail)(np.array([True, False]))
+        survival, cdf = jax.vmap(tail)(jnp.array([True, False]))
         upper = survival < -LOG_2
         return log_minus_log(jnp.where(upper, survival, cdf), upper)
 

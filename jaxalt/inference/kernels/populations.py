@@ -13,7 +13,7 @@ from jaxalt.inference.kernels.problems import problem_for
 from jaxalt.models.random_effect import RandomEffect
 from jaxalt.models.records import Rows
 
-_TOLERANCE = np.array(1e-10)
+_TOLERANCE = 1e-10
 _MOST_PASSES = 60  # a start that needs more is all but always on its way to a spike or a ridge
 
 
@@ -22,11 +22,12 @@ def gain_over_one(one: Any, two: Any, item: tuple[Rows, Array], held: Array) -> 
 
     In lots it is taken with each lot's likeliest effect as known, which spares the quadrature.
     """
-    rows, found = item[0], fit_warm(one, item, _TOLERANCE)
+    tolerance = jnp.array(_TOLERANCE)
+    rows, found = item[0], fit_warm(one, item, tolerance)
     exists = found.verdict == CERTAIN
     if isinstance(one, RandomEffect):
         rows = one.in_likeliest_lots(one.unpack(found.parameters), rows)
-        found = fit_warm(one.base, (rows, found.parameters[: one.base.size]), _TOLERANCE)
+        found = fit_warm(one.base, (rows, found.parameters[: one.base.size]), tolerance)
     problem = problem_for(two, rows)
 
     def height(start: Array) -> Array:
