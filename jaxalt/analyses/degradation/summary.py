@@ -106,21 +106,36 @@ class DriftDescription(Description):
     def doubts(self, estimates: Mapping[str, np.ndarray]) -> list[Caution]:
         return self.misfits + super().doubts(estimates)
 
+    @property
+    def _enough_units(self) -> int:
+        """Curved paths and own starts need more; docs/bounds.md has the evidence."""
+        model = drift_design(self.study).model
+        return ENOUGH_FOR_FISHER if model.curved or (model.own_start and model.repeated) else FEW
+
+    def _too_few(self, units: int) -> Finding:
+        found = optimistic(units, "unit")
+        if self._enough_units == FEW:
+            return found
+        what = "Fisher and likelihood bounds are too narrow"
+        return Finding(found.code, found.wording, **found.values, what=what)
+
     def of_sample(self) -> list[Caution]:
         (short, share, factor), units = progress(self.solved), self.total(self.units[0])
         drifts = np.zeros(self.solved.count, bool)  # without that, the bounds are exact
         for block in self.solved.blocks:
             drifts[block.members] = not block.no_drift
-        few = np.flatnonzero((units < FEW) & drifts)
+        few = np.flatnonzero((units < self._enough_units) & drifts)
         return [
             Caution("short_of_limit", short, lambda k: stops_short(share[k], factor[k])),
-            Caution("few_units", few, lambda k: optimistic(units[k], "unit")),
+            Caution("few_units", few, lambda k: self._too_few(units[k])),
             *(c._replace(numbers=c.numbers[drifts[c.numbers]]) for c in of_lots(self.solved)),
         ]
 
     def doubt_fisher(self) -> Finding | None:
         units = self.facts.failures + self.facts.censored
-        return optimistic(units, "unit") if FEW <= units < ENOUGH_FOR_FISHER else None
+        return (
+            optimistic(units, "unit") if self._enough_units <= units < ENOUGH_FOR_FISHER else None
+        )
 
     def data_section(self) -> Section:
         study, table, facts = self.study, self.study.table, self.facts

@@ -41,6 +41,7 @@ def test_a_plateau():
     assert found == list(map(printed, ["100.458", "60.0356", "0.713991", "1.07076"]))
     assert fit.log_likelihood == printed("-38.669965")
     assert fit.quantile(0.5, WARM)["estimate"].item() == printed("49.4085")
+    assert "Fisher and likelihood bounds are too narrow" in told(fit)["few_units"]
 
 
 def test_a_limit_beyond_the_plateau_gives_an_infinite_life_and_its_bound():
