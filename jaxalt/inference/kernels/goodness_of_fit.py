@@ -10,10 +10,10 @@ from jax import Array
 
 from jaxalt.inference.kernels.drawing import hazard_since_entry
 from jaxalt.models.competing_risks import CompetingRisks
-from jaxalt.models.new_lot import LOT_SIGMA
+from jaxalt.models.modes_in_lots import ModesInLots
 from jaxalt.models.protocol import Model
-from jaxalt.models.random_effect import LOT, RandomEffect
-from jaxalt.models.records import LEFT_CENSORED, SURVIVOR, Rows, Values, shifted
+from jaxalt.models.random_effect import RandomEffect
+from jaxalt.models.records import LEFT_CENSORED, SURVIVOR, Rows, Values
 from jaxalt.models.special import expm1, log
 
 
@@ -24,6 +24,8 @@ def anderson_darling(model: Model, points: int, item: tuple[Rows, Array]) -> Arr
     spaced log odds. A censored unit is spread over its interval as the model would have it.
     """
     rows, p = item[0], model.unpack(item[1])
+    if isinstance(model, ModesInLots):
+        model, rows = model.in_likeliest_lots(p, rows)
     if isinstance(model, CompetingRisks) and not model.joint:
         own = [model.rows_of(number, rows) for number in range(len(model.modes))]
         distance, usual = model.each(partial(_sums, points), p, own).sum(0)
@@ -34,8 +36,7 @@ def anderson_darling(model: Model, points: int, item: tuple[Rows, Array]) -> Arr
 
 def _sums(points: int, model: Any, p: Values, rows: Rows) -> Array:
     if isinstance(model, RandomEffect):  # each unit is measured from its own lot
-        effects = p[LOT_SIGMA] * model.given_effects(p, rows).peaks()[0][rows.extra[LOT]]
-        model, rows = model.base, rows._replace(stress=shifted(rows.stress, effects))
+        model, rows = model.base, model.in_likeliest_lots(p, rows)
     lower = upper = -expm1(-hazard_since_entry(model, p, rows))
     if rows.log_ratio is not None:
         last = rows._replace(log_time=rows.log_time + rows.log_ratio)

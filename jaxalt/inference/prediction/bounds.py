@@ -118,6 +118,8 @@ def with_series(items: Items) -> Items:
     """A new lot's quantiles by the fast path, where there is one."""
     if items.quantity != QUANTILE or not (has_series(items.block.model) and items.of_new_units):
         return items
+    if items.block.whole is not None:  # its bounds are those of the joint fit
+        return items
     hazards = np.unique(items.arguments(np.unique(items.numbers, return_index=True)[1]).value)
     kernel = Kernel(quantile_series, (items.block.model.root.family,))
     series = run(kernel, len(hazards), slicing(hazards), rows=SERIES_TERMS * NODES, like=1)
