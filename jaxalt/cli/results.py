@@ -113,6 +113,7 @@ class Wanted:
 
         solved = solved_of(fit)
         calibrated = self.report is not None and fit.failures < _MOST_FAILURES_FORESEEN
+        calibrated &= not solved.specification.prior and not solved.blocks[0].model.slow_to_refit
         with precompiling(*[calibrate] * calibrated, *[description_of(fit).checks] * checked):
             return self._of_fit(fit, checked, amend)
 

@@ -24,7 +24,7 @@ class DefectivePopulation(Wrapper):
         "These data cannot tell the share of units that can fail from the scale of their life: "
         "failures had not tailed off when the test ended, and all may fail in the end. Leave "
         "population= (--population) out, or assume the share with fixed={'weak_fraction': …} "
-        "(--fixed)."
+        "(--fixed), or give its range with prior= (--prior)."
     )
 
     def log_survival(self, p: Values, log_time: Array, stress: Stress) -> Array:

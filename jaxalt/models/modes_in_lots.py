@@ -28,6 +28,8 @@ _AT_THE_PEAK, _MOST_STEPS = 1e-7, 30
 
 @dataclass(frozen=True)
 class ModesInLots(CompetingRisks):
+    slow_to_refit = True
+
     @property
     def nodes(self) -> int:
         """On each side of the peak. A pair of modes has the square of them."""

@@ -39,6 +39,7 @@ class Model:
     """All that compiled code must know in advance. Only the engine sees a vector of parameters."""
 
     parameters: ClassVar[tuple[Parameter, ...]]
+    slow_to_refit: ClassVar[bool] = False  # so that no bootstrap is run unasked
 
     # The keys of the parameters that keep their starting value; "slopes[1]" is one of an array.
     fixed: tuple[str, ...] = field(default=(), kw_only=True)

@@ -60,11 +60,11 @@ def noted(findings: Mapping[int, Iterable[Finding]]) -> list[Caution]:
     ]
 
 
-def optimistic(count: int, noun: str = "failure") -> Finding:
-    def say(counted: str) -> str:
-        return f"{_say_optimistic(counted)} {OFFER_PRIOR}"
+def optimistic(count: int, noun: str = "failure", **what: str) -> Finding:
+    def say(**values: str) -> str:
+        return f"{_say_optimistic(**values)} {OFFER_PRIOR}"
 
-    return Finding(f"few_{noun}s", say, counted=words.counted(count, noun))
+    return Finding(f"few_{noun}s", say, counted=words.counted(count, noun), **what)
 
 
 def _say_optimistic(counted: str, what: str = "Fisher bounds are optimistic") -> str:

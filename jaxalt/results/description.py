@@ -189,8 +189,8 @@ class Description:
     def parameter_rows(self, parameters: pd.DataFrame) -> pd.DataFrame:
         return with_energies(self.study, parameters)
 
-    def all_checks(self) -> Checked:
-        return self._of_tested(lambda described: described.checks())
+    def checks(self) -> Checked:
+        return self._of_tested(lambda described: described.make_checks())
 
     def _of_tested(self, check: Callable[["Description"], Checked]) -> Checked:
         if not self.specification.prior:
@@ -212,7 +212,7 @@ class Description:
     def _tested(self) -> "Description":
         return type(self)(self.checked)
 
-    def checks(self) -> Checked:
+    def make_checks(self) -> Checked:
         """Of a fit without priors."""
         return self.fit_check.joined(run_checks(self.solved))
 

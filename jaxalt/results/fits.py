@@ -112,7 +112,7 @@ class Fits(Predictions, Readable, Generic[One]):
         """By group: the `statistic`, its `p_value`, and the `resamples` that had an estimate."""
         require_failures(self._study)
         with resources.using(device=self._solved.device, client=client):
-            return fit_table(self._solved, resamples, seed, plan)
+            return fit_table(self._described.checked, resamples, seed, plan)
 
     def __getitem__(self, group: Hashable) -> One:
         """One group's `Fit`. If it has none, the error says why."""
@@ -126,9 +126,8 @@ class Fits(Predictions, Readable, Generic[One]):
 
     def _study_of(self, number: int) -> Study:
         rows = np.flatnonzero(self._study.table.group == number)
-        # The note that tallies the failures is the whole table's.
-        notes = tuple(note for note in self._study.table.notes if " units failed" not in note)
-        return self._study.subset(rows, notes=notes)
+        study = self._study.subset(rows)
+        return replace(study, table=study.table.tallied())
 
     def __contains__(self, group: object) -> bool:
         try:

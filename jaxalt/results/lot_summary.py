@@ -15,6 +15,8 @@ from jaxalt.results.summary import Summary, Wanted, name_bounds
 from jaxalt.study.lots import NEW_LABEL, lots_with_units
 from jaxalt.text import Section
 
+_NEARLY = "That has credible bounds; this table is a normal approximation at the posterior medians."
+
 
 def effect_table(solved: Solved, request: Request) -> pd.DataFrame:
     study, table = solved.study, solved.study.table
@@ -57,7 +59,8 @@ def add_lots(solved: Solved, summary: Summary, wanted: Wanted) -> Summary:
         shown = shown.join(np.exp(effects[["lower", "upper"]])).reset_index(allow_duplicates=True)
         title = f"Each lot's life over the median lot's, with {name_bounds(request)}"
         hint = f"For the life of a tested lot, give {name} among the conditions."
-        lots = Section(title, [] if summary.opening else [test.sentence], shown, [hint])
+        notes = [hint, *[_NEARLY] * bool(solved.specification.prior)]
+        lots = Section(title, [] if summary.opening else [test.sentence], shown, notes)
 
     record = {"lot": name, "lot_test": asdict(test), "lot_effects": effects.to_dict("index")}
     remarks = said if summary.opening else []

@@ -27,7 +27,8 @@ def add_populations(solved: Solved, summary: Summary, wanted: Wanted) -> Summary
     is_mixed = bool(solved.blocks[0].model.twins)
     subject = "The weak share" if is_mixed else "The share that can fail"
     said = [state(subject, share.to_dict(), words.chance, details)]
-    with resources.using(device=solved.device), precompiling(lambda: fit_test(solved)):
+    later = [] if solved.specification.prior else [lambda: fit_test(solved)]
+    with resources.using(device=solved.device), precompiling(*later):
         test = population_test(solved)
     said.append(test.sentence)
     summary.record["population_test"] = asdict(test)

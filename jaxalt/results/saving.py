@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import os
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -68,7 +69,7 @@ def save(solved: Solved, path: str | os.PathLike[str]) -> None:
 def _oldest_version_for(study: Study) -> int:
     """So that a fit opens in every release that has its model."""
     model, changing = study.specification, study.profiles is not None
-    if model.prior:
+    if model.prior or getattr(model, "background", ()):
         return 4
     family, spreads = model.family, bool(model.sigma_effects)
     unusual = family.standard.has_shape or family not in FAMILIES.values()
@@ -228,6 +229,12 @@ def _data_record(table: LifeTable) -> dict[str, Any]:
     }
 
 
+def _status(notes: list[Any]) -> str | None:
+    """The format holds it only within the second note."""
+    found = re.fullmatch(r"(.*): [\d,]+ of [\d,]+ units failed.*", str(notes[1:2] and notes[1]))
+    return found[1] if found else None
+
+
 def _table(data: dict[str, Any], wanted: dict[str, StressColumn]) -> LifeTable:
     extra = data.get("extra", {})
     labels = {name: tuple(each["labels"]) for name, each in extra.items() if each["labels"]}
@@ -244,6 +251,7 @@ def _table(data: dict[str, Any], wanted: dict[str, StressColumn]) -> LifeTable:
         profile=None if data["profile"] is None else _codes(data["profile"]),
         profile_names=tuple(data["profile_names"]),
         notes=tuple(data["notes"]),
+        status=_status(data["notes"]),
         warnings=tuple(data["warnings"]),
         extra={
             name: (_codes if name in labels else _floats)(each["values"])

@@ -18,6 +18,7 @@ from jaxalt.tables.notation.units import SYMBOLS, convert, temperature_unit, to_
 from jaxalt.tables.records import StressColumn
 
 Conditions: TypeAlias = Mapping[str, Any] | pd.DataFrame | pd.Series | None
+AT = "at= (--use)"
 
 _SWING = re.compile(
     r"\b(d ?t[a-z]{0,2}|d ?temp\w*|δ\w*|diff\w*|range|rise|span|excursion|gradient|écart|salto)\b"
@@ -30,14 +31,18 @@ class _BadValue(Exception):
 
 
 def read_conditions(
-    at: Conditions, columns: Sequence[StressColumn], tested: Mapping[str, tuple[float, float]]
+    at: Conditions,
+    columns: Sequence[StressColumn],
+    tested: Mapping[str, tuple[float, float]],
+    option: str = AT,
 ) -> tuple[dict[str, np.ndarray], list[str]]:
     """One array for each stress, all of one length, and warnings about doubtful temperatures.
 
     Values are in the column's own unit, as `tested` is, or are codes into a category's levels.
+    `option` is how the user gives them, if by an argument of their own.
     """
     at = from_polars(at)
-    given = _by_stress(at, columns)
+    given = _by_stress(at, columns, option)
     arrays, warnings = {}, []
     for column in columns:
         key, values = given[column.name]
@@ -69,7 +74,9 @@ def read_conditions(
     return arrays, warnings
 
 
-def _by_stress(at: Conditions, columns: Sequence[StressColumn]) -> dict[str, tuple[Any, Any]]:
+def _by_stress(
+    at: Conditions, columns: Sequence[StressColumn], option: str
+) -> dict[str, tuple[Any, Any]]:
     """For each stress, the key that it was given under, and its values as a sequence."""
     names = [column.name for column in columns]
     at = {} if at is None else at
@@ -96,8 +103,8 @@ def _by_stress(at: Conditions, columns: Sequence[StressColumn]) -> dict[str, tup
     if len(keys) < len(names):
         missing = ", ".join(repr(name) for name in names if name not in keys)
         raise DataError(
-            f"The conditions give no value for {missing}. Give one for each stress of the model, "
-            "with at= (--use)."
+            f"The conditions give no value for {missing}. Give one for each stress of the model"
+            + (f", with {option}." if option else ".")
         )
     return {name: (key, _as_sequence(name, at[key])) for name, key in keys.items()}
 

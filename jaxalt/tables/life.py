@@ -120,17 +120,18 @@ def life_table(
         profile=placed(profiles),
         profile_names=profile_names,
         notes=(
-            _describe_columns(table, roles, lives.unit),
-            f"{lives.reading}: {_tally(table, roles, lives)}.",
+            _describe_columns(table, roles, lives.unit, by_mode={"unit", "mode"} <= coded.keys()),
+            lives.reading,
             *table.notes,
             *_describe_unused(table, roles, lives),
         ),
+        status=lives.reading,
         warnings=(*table.warnings, *dict.fromkeys(map(worded, table.questions))),
         unused=tuple(table.labels[column] for column in roles.free),
         source=table.origin.source,
         extra={role: placed(codes) for role, (codes, _) in coded.items()} | series,
         extra_labels={role: names for role, (_, names) in coded.items()},
-    )
+    ).tallied()
 
 
 def frame_of_lives(frame: pd.DataFrame, stresses: Sequence[str], **columns: Any) -> pd.DataFrame:
@@ -190,13 +191,13 @@ def _read_counts(table: Table, column: int | None) -> np.ndarray:
     return np.ones(len(table)) if column is None else table.counts(column)
 
 
-def _describe_columns(table: Table, roles: Roles, unit: str | None) -> str:
+def _describe_columns(table: Table, roles: Roles, unit: str | None, by_mode: bool) -> str:
     names = [table.name(column) for column in roles.time]
     span = "that" if roles.dated else "the interval"
     time = f"column {names[0]}" if len(names) == 1 else f"{span} from {' to '.join(names)}"
     if unit and not all(unit in name.casefold() for name in names):
         time += f", in {unit}"
-    count = "each row is one unit"
+    count = "each row is one unit" + " and mode" * by_mode
     if roles.tallies is not None:
         count = describe_tallies(table, roles.tallies)
     elif roles.count is not None:
@@ -213,13 +214,3 @@ def _describe_unused(table: Table, roles: Roles, lives: Lives) -> list[str]:
     if len(names) > 1:
         return [f"Columns {', '.join(names[:-1])} and {names[-1]} are not used."]
     return [f"Column {name} is not used." for name in names]
-
-
-def _tally(table: Table, roles: Roles, lives: Lives) -> str:
-    failed = lives.upper < np.inf
-    if roles.count is None and roles.tallies is None and table.bad_rows is None:
-        failures, units = int(np.count_nonzero(failed)), len(failed)
-    else:
-        failures, units = int(np.einsum("i,i->", lives.count, failed)), int(lives.count.sum())
-    left_out = "" if table.bad_rows is None else ", apart from bad rows"
-    return f"{failures:,} of {units:,} units failed{left_out}"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -46,12 +46,22 @@ class LifeTable:
     profile: np.ndarray | None = None  # a code into profile_names for each row
     profile_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # what was read as what, a sentence each
+    status: str | None = None  # how failures were told, if the second note gives it with a tally
     warnings: tuple[str, ...] = ()
     unused: tuple[Hashable, ...] = ()  # the headers of the columns that have no role
     source: str | None = None  # the absolute path of the file that was read
     # What another kind of model knows of each row, such as its lot: floats, or codes into labels.
     extra: dict[str, np.ndarray] = field(default_factory=dict)
     extra_labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def tallied(self) -> "LifeTable":
+        """With its note on how many failed brought up to date."""
+        if self.status is None:
+            return self
+        failures = np.einsum("i,i->", self.count, self.upper < np.inf)
+        apart = ", apart from bad rows" * bool(self.bad_groups)
+        tally = f"{self.status}: {failures:,.0f} of {self.count.sum():,.0f} units failed{apart}."
+        return replace(self, notes=(self.notes[0], tally, *self.notes[2:]))
 
 
 @dataclass(frozen=True)

@@ -156,3 +156,15 @@ def test_only_the_workers_need_have_the_device(client):
         pd.testing.assert_frame_equal(remote, local)
     with pytest.raises(jaxalt.DataError, match="no device 'cpu:2'"):
         work(client=client, device="cpu:2")
+
+
+@pytest.mark.everything
+def test_posteriors(client, tasks):
+    local, remote = (
+        jaxalt.fit_many(
+            lots(40, 30), {"volts": "power"}, by="lot", prior={"volts": (-4, 0)}, client=each
+        )
+        for each in (None, client)
+    )
+    assert tasks
+    pd.testing.assert_frame_equal(remote.table, local.table, rtol=1e-6)

@@ -73,7 +73,7 @@ def test_another_program_may_lay_the_file_out_anew(tmp_path):
         (lambda text: "[1]", "not a saved fit"),
         (lambda text: text.replace("6.48", "6.84", 1), "checksum does not match"),
         (lambda text: text.replace('"data"', '"date"'), "it has no 'data'"),
-        (lambda text: text.replace('"version": 1', '"version": 4'), "version 4.*Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 5'), "version 5.*Upgrade"),
         (lambda text: text.replace('"version": 1', '"version": "1"'), "damaged"),
     ],
 )

@@ -113,7 +113,7 @@ def _reading(study: Study, rows: np.ndarray | slice) -> Reading:
     values = np.array([array[rows] for array in arrays if array is not None], float)
     values = values[:, values[2] > 0]  # a bad row is given the stresses of any other
     units = [(column.unit, column.levels) for column in table.columns]
-    columns = f"{table.notes[0]} {table.notes[1].rpartition(':')[0]} {table.time_unit} {units}"
+    columns = f"{table.notes[0]} {table.status} {table.time_unit} {units}"
     return Reading(columns, values[:, np.lexsort(values)].tolist())
 
 

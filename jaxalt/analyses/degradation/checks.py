@@ -12,7 +12,7 @@ from jaxalt.errors import DataError
 from jaxalt.findings import messages
 from jaxalt.inference.estimation.blocks import Block, Solved
 from jaxalt.inference.estimation.drift_attempts import best_attempts, blocks_of
-from jaxalt.inference.estimation.estimates import solve_study
+from jaxalt.inference.estimation.estimates import solve_study, to_check
 from jaxalt.inference.kernels.fitting import UNSOLVED
 from jaxalt.inference.likelihood_ratio import (
     RatioTest,
@@ -72,7 +72,7 @@ class Levels:
     """The same paths with a rate of its own for each condition."""
 
     def __init__(self, solved: Solved) -> None:
-        require_drift(solved)
+        require_drift(solved := to_check(solved))
         self._solved, study = solved, solved.study
         self._study = study = study.subset(np.flatnonzero(study.table.count))
         self.cell, self.conditions = study.cells()
@@ -218,6 +218,7 @@ def rank_paths(
     solved: Solved, at: Conditions, mission: Data | None, p: float, options: BoundOptions
 ) -> pd.DataFrame:
     """Best first. Each likelihood is of the readings as they were taken, so they compare."""
+    solved = to_check(solved)
     study, rows, warnings = solved.study, {}, []
     asked = at is not None or mission is not None or not study.columns
     for scale, path, status, fitted, block in fit_paths(solved):

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxalt.analyses.degradation import checks
 from jaxalt.analyses.degradation.estimands import StressForLife, about_property
 from jaxalt.analyses.degradation.shelf_life import describe_shelf_life, shelf_life_table
+from jaxalt.errors import FitError
 from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.model_ranking import AS_GOOD
@@ -131,7 +132,10 @@ def with_paths(solved: Solved, summary: Summary, asked: Any) -> Summary:
     if solved.blocks[0].no_drift:
         return summary
     p = (asked.percent or [opening.LEADING_FRACTION])[0]
-    table = checks.rank_paths(solved, asked.use, asked.mission, p, {})
+    try:
+        table = checks.rank_paths(solved, asked.use, asked.mission, p, {})
+    except FitError as error:
+        return summary._replace(notes=[*summary.notes, f"The paths are not ranked. {error}"])
     section, warnings = judge_paths(solved, table, words.name_life(p))
     return summary._replace(
         extra=[*summary.extra, section],

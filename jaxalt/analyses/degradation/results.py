@@ -29,6 +29,7 @@ from jaxalt.study.degradation.reading.layouts import Measured
 from jaxalt.study.degradation.reading.table import read_readings
 from jaxalt.study.degradation.specification import specify_degradation
 from jaxalt.study.lots import ColumnNames, name_lot
+from jaxalt.study.priors import Priors, with_priors
 from jaxalt.study.specification import Stresses
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
@@ -56,6 +57,7 @@ def fit_degradation(
     count: Hashable | None = None,
     interactions: Sequence[Sequence[str]] | None = None,
     fixed: Mapping[str, float] | None = None,
+    prior: Priors = None,
     by: Hashable | Sequence[Hashable] | None = None,
     device: Any = None,
     client: Any = None,
@@ -68,6 +70,7 @@ def fit_degradation(
     that were read repeatedly; `own_start` lets those differ when new. `measured` may also list a
     column for each age, or map each to its age; `unit=True` then makes each row a unit. With
     `allow_boundary`, no drift and no spread between units are results, and not errors.
+    `prior` gives ranges for parameters, as in `fit`.
 
     The result is a `Fit` with a few more methods, or with `by` the `Fits` of the groups.
 
@@ -98,7 +101,7 @@ def fit_degradation(
         **roles,
     )
     study = DriftStudy(table, replace(specification.starting_at(start), measured=name))
-    fitted = fit_study(study, device, client, DegradationFit, DegradationFits)
+    fitted = fit_study(with_priors(study, prior), device, client, DegradationFit, DegradationFits)
     if by is None or len(table.count) <= _MOST_CHECKED_AT_ONCE:
         described = description_of(fitted)
         assert isinstance(described, DriftDescription)

@@ -16,6 +16,7 @@ from jaxalt.findings import Finding, without
 from jaxalt.inference.checks.review import Checked, Verdict
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.drift_attempts import gaps
+from jaxalt.inference.estimation.estimates import of_data_alone
 from jaxalt.inference.estimation.readings import Units
 from jaxalt.inference.likelihood_ratio import chi_square_tail
 from jaxalt.inference.prediction.answers import COLUMNS
@@ -75,9 +76,6 @@ class DriftDescription(Description):
 
     name = "Degradation"
 
-    def __reduce__(self) -> tuple:
-        return type(self), (self.solved,)  # what was worked out since holds functions
-
     @cached_property
     def units(self) -> tuple[np.ndarray, np.ndarray]:
         table, design = self.study.table, drift_design(self.study)
@@ -101,7 +99,8 @@ class DriftDescription(Description):
 
     @cached_property
     def misfits(self) -> list[Caution]:
-        return of_copies(self.solved) + misfits(self.solved)
+        tested = of_data_alone(self.solved) if self.specification.prior else self.solved
+        return of_copies(self.solved) + ([] if tested is None else misfits(tested))
 
     def doubts(self, estimates: Mapping[str, np.ndarray]) -> list[Caution]:
         return self.misfits + super().doubts(estimates)
@@ -113,11 +112,9 @@ class DriftDescription(Description):
         return ENOUGH_FOR_FISHER if model.curved or (model.own_start and model.repeated) else FEW
 
     def _too_few(self, units: int) -> Finding:
-        found = optimistic(units, "unit")
         if self._enough_units == FEW:
-            return found
-        what = "Fisher and likelihood bounds are too narrow"
-        return Finding(found.code, found.wording, **found.values, what=what)
+            return optimistic(units, "unit")
+        return optimistic(units, "unit", what="Fisher and likelihood bounds are too narrow")
 
     def of_sample(self) -> list[Caution]:
         (short, share, factor), units = progress(self.solved), self.total(self.units[0])
@@ -246,7 +243,7 @@ class DriftDescription(Description):
         others = without(predictor.found, code, "infinite_mean")
         predictor.found = [each for each in found if each.code == code] + others
 
-    def checks(self) -> Checked:
+    def make_checks(self) -> Checked:
         solved, study, checked = self.solved, self.study, Checked([], [], {})
         if solved.blocks[0].no_drift:
             return checked

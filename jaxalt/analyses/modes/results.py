@@ -29,6 +29,7 @@ from jaxalt.study.modes.specification import (
 )
 from jaxalt.study.modes.tables import leaving_out, read_modes
 from jaxalt.study.options import FitOptions, Roles, check_options, split_options
+from jaxalt.study.priors import Priors, with_priors
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
 
@@ -37,6 +38,7 @@ class ModeOptions(Roles, total=False):
     interactions: Sequence[Sequence[str]] | Mapping[Any, Sequence[Sequence[str]]] | None
     sigma: Mapping[Any, Any] | None
     fixed: Mapping[Any, Any] | None
+    prior: Priors
     profiles: Data | None
     population: str | Mapping[Any, str] | None
 
@@ -158,4 +160,4 @@ def fit_modes(
     study = read_modes(
         data, arguments, mode, unit, left_out, lot, profiles=profiles, by=by, **roles
     )
-    return fit_study(study, device, client, Modes, ManyModes)
+    return fit_study(with_priors(study, given.get("prior")), device, client, Modes, ManyModes)

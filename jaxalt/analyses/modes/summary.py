@@ -72,7 +72,8 @@ class ProductDescription(Description):
                 if parameter_name(name, term.name) in estimates
             }
             found += [each.about(f"Mode {name!r}") for each in of_coefficients(design, own)]
-            if any(design.model.free) and len(whole.model.predicted) > 1:
+            is_doubted = any(design.model.free) and not self.specification.prior
+            if is_doubted and len(whole.model.predicted) > 1:
                 few = np.flatnonzero((failures := self.total(of_rows)) < _RARE)
                 found.append(Caution("rare_mode", few, partial(rare, name, failures)))
         return found + self.of_sample()
@@ -121,7 +122,7 @@ class ProductDescription(Description):
             summary.record.update(lot=lot, lot_tests={n: asdict(t) for n, t in tests.items()})
         return summary
 
-    def checks(self) -> Checked:
+    def make_checks(self) -> Checked:
         """Each mode's own, of which the long tables are left to that mode's fit."""
         checked = {name: run_checks(mode.solved) for name, mode in self.modes.items()}
         verdicts = [v._replace(mode=name) for name, own in checked.items() for v in own.verdicts]

@@ -243,10 +243,7 @@ def export_plan(plan: DemonstrationPlan, true: ArrayLike | None) -> Exported:
 def _one_unit(assumed: Assumptions, test: Conditions, time_unit: str | None) -> Study:
     """The study of one survivor of the test, which is all that its ageing needs."""
     columns, warnings = complete_columns(assumed, dict(assumed.fixed))
-    try:
-        values = one_condition(test, columns, {}, "The test")[0]
-    except DataError as error:
-        raise DataError(str(error).replace("at= (--use)", "test= (--test-at)")) from None
+    values = one_condition(test, columns, {}, "The test", "test= (--test-at)")[0]
     one, rows = np.ones(1), pd.RangeIndex(1)
     table = LifeTable(
         one,

@@ -178,9 +178,9 @@ def _read_table(
     if not len(frame):
         raise DataError(f"{place} has no cells.")
     try:
-        values = read_conditions(frame, list(assumed.columns.values()), {})[0]
+        values = read_conditions(frame, list(assumed.columns.values()), {}, option="")[0]
     except DataError as error:
-        raise DataError(f"{place}: {str(error).replace(', with at= (--use)', '')}") from None
+        raise DataError(f"{place}: {error}") from None
     given = {name: frame[label].tolist() for name, label in own.items()}
     units, rules, warnings = np.empty(len(frame)), [], list(origin.warnings)
     for row in range(len(frame)):

@@ -35,7 +35,7 @@ from jaxalt.study.specification import Specification, Stresses, specify
 from jaxalt.tables.columns.labels import label_text, sorted_labels
 from jaxalt.tables.columns.stresses import read_stress
 from jaxalt.tables.columns.table import Table
-from jaxalt.tables.conditions import Conditions, read_conditions
+from jaxalt.tables.conditions import AT, Conditions, read_conditions
 from jaxalt.tables.records import StressColumn
 from jaxalt.text import Section, as_text, figure
 
@@ -286,9 +286,10 @@ def one_condition(
     columns: Mapping[str, StressColumn],
     tested: Mapping[str, tuple[float, float]],
     purpose: str,
+    option: str = AT,
 ) -> tuple[dict[str, np.ndarray], list[str]]:
     try:
-        values, warnings = read_conditions(at, list(columns.values()), tested)
+        values, warnings = read_conditions(at, list(columns.values()), tested, option)
     except DataError as error:
         raise DataError(f"{purpose}: {error}") from None
     if (count := max(map(len, values.values()), default=1)) > 1:

@@ -10,7 +10,7 @@ from jaxalt.engine.compiling import Kernel
 from jaxalt.errors import DataError, FitError
 from jaxalt.inference.checks.goodness_of_fit import SimulatedTest, chance_of, say_chance
 from jaxalt.inference.estimation.blocks import Solved
-from jaxalt.inference.estimation.estimates import solve_one
+from jaxalt.inference.estimation.estimates import solve_one, to_check
 from jaxalt.inference.kernels.populations import gain_over_one
 from jaxalt.inference.likelihood_ratio import LEVEL
 from jaxalt.inference.prediction.resamples import DrawnSets
@@ -20,7 +20,7 @@ from jaxalt.inference.simulation.stated_plans import Overrides
 
 def population_test(solved: Solved, resamples: int = 199) -> SimulatedTest:
     try:
-        gain, simulated = _gains(solved, resamples)
+        gain, simulated = _gains(to_check(solved), resamples)
     except (DataError, FitError) as error:
         return SimulatedTest(np.nan, np.nan, 0, f"One population cannot be tested. {error}")
     p_value, kept = chance_of(gain, simulated)

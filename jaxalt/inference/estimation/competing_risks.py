@@ -26,7 +26,7 @@ from jaxalt.study.study import Study, distinct
 _NO_JOINT_MAXIMUM = Finding(
     "no_maximum",
     "These inspections are too few to tell the modes' spreads apart. Assume each mode's shape or "
-    "sigma with fixed= (--fixed).",
+    "sigma with fixed= (--fixed), or give its range with prior= (--prior).",
 )
 
 

@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from jaxalt.findings import Finding
+from jaxalt.findings import OFFER_PRIOR, Finding
 from jaxalt.inference.estimation.blocks import Block, Index
 from jaxalt.inference.estimation.drift_attempts import first_attempt, gaps
 from jaxalt.inference.estimation.existence import diagnose
@@ -141,7 +141,7 @@ class Diagnosis:
             "The units' rates differ no more than the error of measuring explains: unit_sigma is "
             f"0, and with 95% confidence at most {bound}. For that fit, pass {_ALLOW}. A poor path "
             f"or scale swells that error, so try another.{self._try_own_start} Or assume the "
-            "spread of ln(rate) with fixed={'unit_sigma': …} (--fixed)."
+            "spread of ln(rate) with fixed={'unit_sigma': …} (--fixed). " + OFFER_PRIOR
         )
 
     def _most_unit_spread(self, at: int) -> float:
@@ -205,7 +205,7 @@ class Diagnosis:
                 "too_few_ages",
                 f"The readings are at {words.counted(ages, 'age')}, and this path needs {needed}. "
                 "Add unaged units or later readings, or give the value when new with "
-                "fixed={'intercept': …} (--fixed).",
+                "fixed={'intercept': …} (--fixed). " + OFFER_PRIOR,
             )
         return None
 
@@ -235,20 +235,22 @@ class Diagnosis:
             return Finding(
                 "no_spread",
                 "The paths pass exactly through the readings, which leaves no scatter to estimate. "
-                "Take more readings, or assume it with fixed={'sigma': …} (--fixed).",
+                "Take more readings, or assume it with fixed={'sigma': …} (--fixed). "
+                + OFFER_PRIOR,
             )
         if p.get("exponent", 1.0) < 0.02:
             return Finding(
                 "no_exponent",
                 f"No power of time fits: {self._name} does not keep drifting with age, or does so "
                 "as slowly as its logarithm. Check the times, use path='sqrt', or assume the power "
-                "with fixed={'exponent': …} (--fixed).",
+                "with fixed={'exponent': …} (--fixed). " + OFFER_PRIOR,
             )
         if model.estimates("plateau") and not 0 < p["plateau"] - p["new"] < _FAR_PLATEAU:
             return Finding(
                 "no_plateau",
                 f"{self._name} does not level off: an ever farther plateau fits ever better. Use "
-                "path='linear' or 'power', or assume it with fixed={'plateau': …} (--fixed).",
+                "path='linear' or 'power', or assume it with fixed={'plateau': …} (--fixed). "
+                + OFFER_PRIOR,
             )
         reach = np.abs(slopes) * np.ptp(rows.stress.terms, axis=1)
         if model.terms and reach.max() > _RUNAWAY:
@@ -262,7 +264,8 @@ class Diagnosis:
                 "one_sided",
                 f"The effect of {name!r} has no finite estimate: too few of its levels drift "
                 f"(there is no drift at {where}), so an ever stronger effect fits ever better. Age "
-                f"those for longer, or assume the effect with fixed={{{name!r}: …}} (--fixed).",
+                f"those for longer, or assume the effect with fixed={{{name!r}: …}} (--fixed). "
+                + OFFER_PRIOR,
             )
         if p.get("log_unit_sigma", 0.0) < _LEAST_LOG_SPREAD:
             return Finding("no_unit_spread", partial(self._say_same_rate, at))
@@ -270,10 +273,12 @@ class Diagnosis:
             return Finding(
                 "no_maximum",
                 "No maximum was found at which your path rises. Give start= values that suit the "
-                "size of the drift, or hold a parameter that the rate can stand for with fixed=.",
+                "size of the drift, or hold a parameter that the rate can stand for with fixed=. "
+                + OFFER_PRIOR,
             )
         return Finding(
             "no_maximum",
             "The likelihood of this path has no maximum. Try another path or scale, add unaged "
-            "units, or give the value when new with fixed={'intercept': …} (--fixed).",
+            "units, or give the value when new with fixed={'intercept': …} (--fixed). "
+            + OFFER_PRIOR,
         )

@@ -7,6 +7,7 @@ import numpy as np
 from jaxalt.engine import resources
 from jaxalt.engine.batch import run
 from jaxalt.engine.compiling import Kernel
+from jaxalt.errors import DataError, FitError
 from jaxalt.inference.estimation.blocks import Block, Solved
 from jaxalt.inference.estimation.competing_risks import (
     fit_jointly,
@@ -14,6 +15,7 @@ from jaxalt.inference.estimation.competing_risks import (
     split_modes,
     within_whole,
 )
+from jaxalt.inference.estimation.estimates import to_check
 from jaxalt.inference.estimation.lots import solve_pooled
 from jaxalt.inference.estimation.maximum_likelihood import batch_of
 from jaxalt.inference.likelihood_ratio import LEVEL, RatioTest, chi_square_tail, no_test
@@ -44,6 +46,14 @@ def for_lot(solved: Solved, lot: int) -> Solved:
 
 
 def _extend(block: Block, lot: int) -> Block:
+    if block.posterior is not None:
+        if getattr(block.model, "joint", False):
+            raise DataError(
+                "With a prior, modes that are found at inspections have predictions for a new lot "
+                "only. Leave the lot out of the conditions, or fit without prior= (--prior)."
+            )
+        extended = _extend(replace(block, posterior=None), lot)
+        return replace(extended, posterior=block.posterior.for_lot(extended.sets))
     block, model, estimate = (
         replace(block, sets=block.sets.but(first_lot=lot)),
         block.model,
@@ -84,6 +94,10 @@ def effects_by_code(solved: Solved) -> np.ndarray:
 
 def compare_with_pooled(solved: Solved) -> RatioTest:
     """Lots that are alike give a spread of 0 half the time, so the chi-square tail is halved."""
+    try:
+        solved = to_check(solved)
+    except FitError as error:
+        return no_test(f"Whether lots differ is not tested. {error}")
     (block,) = solved.blocks
     if not block.model.estimates(LOT_SIGMA):
         return no_test(f"Whether lots differ is not tested, as {LOT_SIGMA} is fixed.")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxalt.findings import Finding
+from jaxalt.findings import OFFER_PRIOR, Finding
 from jaxalt.inference.estimation.blocks import Block
 from jaxalt.inference.estimation.parameters import reported_values
 from jaxalt.inference.prediction.bound_options import Request
@@ -45,7 +45,7 @@ def doubt_bootstrap(failures: int, sets: int = 1) -> Finding:
         "too_few_failures",
         f"{cause}, no bound from a fit is sure to hold as often as it claims, not even the "
         "bootstrap's. For a bound to sign, assume the shape and the coefficients, and use "
-        "jaxalt.demonstrate (jaxalt demonstrate).",
+        f"jaxalt.demonstrate (jaxalt demonstrate). {OFFER_PRIOR}",
     )
 
 

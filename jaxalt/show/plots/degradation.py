@@ -15,6 +15,7 @@ from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.prediction.bound_options import BoundOptions, read_request, request_for
 from jaxalt.models.readings import ABOVE, BELOW, EXACT
 from jaxalt.results.fit import Fit
+from jaxalt.results.making import without_prior
 from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.results.summary import name_bounds
 from jaxalt.show.drawing import canvas, scales
@@ -217,7 +218,7 @@ def rates(
 
     Other stresses are held at use, and the levels' rates are moved there by the fitted model.
     """
-    wear, study = _drifting(fit), study_of(_drifting(fit))
+    wear, study = _drifting(without_prior(fit)), study_of(fit)
     request, (block,) = read_request({"confidence": confidence}), solved_of(wear).blocks
     across, own = Across(wear, choose_stress(study, stress), at), wear.rates(confidence=confidence)
 

@@ -83,15 +83,25 @@ def fill(
 def precompile(fit: Fit, asked: Asked) -> None:
     use = asked.use or curves.mildest(fit)
     estimand = estimands.about_life(study_of(fit), QUANTILE, asked.p, use.at, use.mission)
-    method = "bootstrap" if _is_calibrated(fit) else "likelihood"
+    method = "likelihood" if why_not_calibrated(fit) else "bootstrap"
     Predictor(solved_of(fit), asked.lower(method)).ask(estimand)
 
 
-def _is_calibrated(fit: Fit) -> bool:
+def why_not_calibrated(fit: Fit) -> str:
     """Another kind of model may rest on few data, as on a few lots, however many units failed."""
     study = study_of(fit)
     few_lots = bool(study.specification.lot) and lots_with_units(study).sum() < _MANY_LOTS
-    return bool(study.specification.kind or few_lots) or fit.failures < _TOO_MANY_TO_CALIBRATE
+    if solved_of(fit).blocks[0].model.slow_to_refit:
+        return (
+            "The bootstrap is left out: for modes in lots that are found at inspections it takes "
+            "up to an hour. With few lots the likelihood-ratio bound is optimistic."
+        )
+    if study.specification.kind or few_lots or fit.failures < _TOO_MANY_TO_CALIBRATE:
+        return ""
+    return (
+        f"With {fit.failures:,} failures the likelihood-ratio bound needs no calibration: the "
+        "bootstrap would add more noise than it removes, and is left out."
+    )
 
 
 def _plan_text(plan: Any) -> Any:
@@ -122,12 +132,8 @@ def _bounds(
     questions += [ask(SCORE, t)._replace(reliability=True)] if t else []
     found = Bounds(p, t, np.full(len(p) + len(t), np.nan), {}, {})
     for method in [POSTERIOR] if study_of(fit).specification.prior else METHODS:
-        if method == "bootstrap" and not _is_calibrated(fit):
-            chapter.say(
-                f"With {fit.failures:,} failures the likelihood-ratio bound needs no calibration: "
-                "the bootstrap would add more noise than it removes, and is left out.",
-                "missing",
-            )
+        if method == "bootstrap" and (why := why_not_calibrated(fit)):
+            chapter.say(why, "missing")
             continue
         with chapter.attempt(f"The {METHOD_TITLES[method]} bounds"):
             predictor = Predictor(solved_of(fit), asked.lower(method))
@@ -166,6 +172,7 @@ def _table(chapter: Chapter, fit: Fit, use: Use, asked: Asked, found: Bounds) ->
     doubted = too_few_for_a_bootstrap(fit.failures, fit.censored, study_of(fit).design.model)
     doubted &= study_of(fit).specification.rests_on_failures
     verdict = "but needs more failures than these" if doubted else "and is the one to sign"
+    verdict = verdict if "bootstrap" in found.lower else "but was not run here"
     notes = [words.unit_sentence(study_of(fit)), *[f"{_KINDS}, {verdict}."] * (len(columns) > 1)]
     notes += [describe_bootstrap(found.details)] if found.details.get("plan") else []
     chapter.table(

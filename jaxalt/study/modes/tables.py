@@ -1,6 +1,5 @@
 """Both layouts of a test with failure modes, as one row for each unit with each mode's ends."""
 
-import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -23,8 +22,6 @@ from jaxalt.tables.columns.mode_columns import UNIT, stack_modes
 from jaxalt.tables.files.reader import as_frame
 from jaxalt.tables.notation.origin import Origin
 from jaxalt.tables.records import NO_MODE, LifeTable
-
-_TALLY = re.compile(r"[\d,]+ of [\d,]+ units failed")
 
 
 class ModeStudy(Study):
@@ -94,13 +91,7 @@ def with_ends(
     }
     own = np.where(together, latest, first)
     extra, labels = extra | _shared(table.extra), _shared(table.extra_labels)
-    return _tallied(replace(table, lower=own, upper=first, extra=extra, extra_labels=labels))
-
-
-def _tallied(table: LifeTable, note: str | None = None) -> LifeTable:
-    tally = f"{table.count @ (table.upper < np.inf):,.0f} of {table.count.sum():,.0f} units failed"
-    notes = (*(_TALLY.sub(tally, each) for each in table.notes), *filter(None, [note]))
-    return replace(table, notes=notes)
+    return replace(table, lower=own, upper=first, extra=extra, extra_labels=labels).tallied()
 
 
 def study_of_mode(study: Study, number: int) -> Study:
@@ -121,8 +112,8 @@ def study_of_mode(study: Study, number: int) -> Study:
         columns=own(table),
         stresses=stresses,
         extra=_shared(table.extra),
-    )
-    table = _tallied(table, f"Only a failure by the mode {name!r} counts as one here.")
+        notes=(*table.notes, f"Only a failure by the mode {name!r} counts as one here."),
+    ).tallied()
     if (profiles := study.profiles) is not None:
         first, last = (
             {stress: values for stress, values in ends.items() if stress in wanted}
@@ -139,7 +130,10 @@ def leaving_out(study: Study, modes: Iterable[Hashable]) -> Study:
     left_out, ends = tuple(dict.fromkeys([*old.left_out, *gone])), ends_of(study, background=True)
     tied = old.competing and is_inspected(*ends)
     background = {name: old.fitted[name] for name in left_out if tied and name in old.fitted}
-    specification = old.with_modes(kept, left_out=left_out, background=tuple(background.items()))
+    prior = tuple(each for each in old.prior if each.name.startswith(tuple(f"{n}: " for n in kept)))
+    specification = old.with_modes(
+        kept, left_out=left_out, background=tuple(background.items()), prior=prior
+    )
     lower, upper = ([own[list(old.fitted).index(n)] for n in specification.fitted] for own in ends)
     return ModeStudy(with_ends(study.table, lower, upper), specification, study.profiles)
 
@@ -300,12 +294,7 @@ def _by_unit(
             "for less long, add a survivor's row for it."
         )
     kept = {"group_labels": whole.group_labels, "bad_groups": dict(sorted(bad_groups.items()))}
-    notes = tuple(
-        n.replace("each row is one unit", "each row is one unit and mode") for n in whole.notes
-    )
-    table = study.subset(
-        live[first], group=None if group is None else group[first], notes=notes, **kept
-    ).table
+    table = study.subset(live[first], group=None if group is None else group[first], **kept).table
     return table, lower, upper
 
 

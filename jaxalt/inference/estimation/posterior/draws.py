@@ -59,7 +59,6 @@ class Sampler:
     priors: list[Placed]
     settled: Settled
     lot_sets: Any = None  # in which lot 0 is the tested lot whose effect is drawn too
-    span: slice = field(default_factory=lambda: slice(None))  # of the vector, for one mode
     kept: dict = field(default_factory=dict, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -73,8 +72,7 @@ class Sampler:
         if missing := [k for k, each in found.items() if each is None]:
             drawn = self._draw(np.searchsorted(self.block.members, missing), count, seed)
             found |= self.keep(missing, drawn, seed)
-        vectors, log_weights = map(np.stack, zip(*found.values(), strict=True))
-        return Sample(vectors[..., self.span], log_weights)
+        return Sample(*map(np.stack, zip(*found.values(), strict=True)))
 
     def keep(self, members: list[int], drawn: Sample, seed: int) -> dict[int, Any]:
         """The first come, as a long pass over many sets would flush the latest."""

@@ -19,8 +19,15 @@ def names_at(design: Design, places: np.ndarray) -> list[str]:
     found = []
     for place in places.tolist():
         having = np.flatnonzero(weights[:, place])[::-1]  # so that a shape is named, and not sigma
-        found.append(names[having[weights[having].sum(1).argmin()]])
+        found += [names[having[weights[having].sum(1).argmin()]]] if len(having) else []
     return list(dict.fromkeys(found))
+
+
+LEFT_OUT = Finding(
+    "improper_posterior",
+    "A mode that is left out is fitted all the same, as inspections tie the modes together, and "
+    "the data say too little of it. Assume its parameters with fixed= (--fixed), or keep it in.",
+)
 
 
 def _state(names: Sequence[str]) -> str:
@@ -34,6 +41,8 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def without_failures(names: Sequence[str], is_mode: bool) -> Finding:
+    if not names:
+        return LEFT_OUT
     which = "A mode has no failures" if is_mode else "No unit failed"
     instead = (
         "Leave that mode out with without= (--without)"
@@ -49,6 +58,8 @@ def without_failures(names: Sequence[str], is_mode: bool) -> Finding:
 
 
 def improper(names: Sequence[str]) -> Finding:
+    if not names:
+        return LEFT_OUT
     return Finding(
         "improper_posterior",
         f"The posterior is improper: neither the data nor the prior put a limit on "
@@ -72,6 +83,8 @@ def without_peak(names: Sequence[str]) -> Finding:
 
 
 def unsettled(names: Sequence[str]) -> Finding:
+    if not names:
+        return LEFT_OUT
     return Finding(
         "unsettled_posterior",
         f"The sampler could not settle on {_listed(names)}: its chains disagree, as they do where "

@@ -5,11 +5,12 @@ from dataclasses import replace
 from jaxalt.engine.layout import bucket
 from jaxalt.inference.estimation.blocks import Block, Notes, Reasons
 from jaxalt.inference.estimation.competing_risks import ModeSets
-from jaxalt.inference.estimation.degradation import best_attempts, blocks_of
 from jaxalt.inference.estimation.demonstration import solve_demonstration
+from jaxalt.inference.estimation.drift_attempts import best_attempts, blocks_of
 from jaxalt.inference.estimation.grouping import TableSets, make_blocks
 from jaxalt.models.competing_risks import CompetingRisks
 from jaxalt.models.demonstrated import Demonstrated
+from jaxalt.models.modes_in_lots import ModesInLots
 from jaxalt.models.protocol import Model
 from jaxalt.models.random_effect import LOT, RandomEffect
 from jaxalt.study.assumptions import Assumptions, at_middle
@@ -48,6 +49,6 @@ def _sized(block: Block) -> Block:
     model = with_lots(block.model)
     if isinstance(model, CompetingRisks):
         joint = block.sets.inspected and model.competing and len(model.modes) > 1
-        joint = joint and not block.specification.lot
-        model = replace(model, modes=tuple(map(with_lots, model.modes)), joint=joint)
+        kind = ModesInLots if joint and block.specification.lot else CompetingRisks
+        model = kind(tuple(map(with_lots, model.modes)), model.competing, joint, model.background)
     return replace(block, model=model, sets=block.sets.but(cost=model.cost(block.rows(slice(1)))))
