@@ -41,6 +41,8 @@ def add_modes(solved: Solved, summary: Summary, wanted: Wanted) -> Summary:
         "share in the test": tested.round(3),
     }
     notes = [] if specification.competing else ["Shares are of the units' first failures."]
+    if specification.prior and wanted.uses:
+        notes.append("The tables on the modes are at the parameters' posterior medians.")
     uses = _in_use(solved, wanted) if wanted.uses and len(specification.names) > 1 else []
     remarks, extra = say_left_out(study), []
     for number, use in enumerate(uses):

@@ -238,3 +238,9 @@ def test_a_wild_first_step_does_not_lose_the_peak():
     data = pd.read_csv(Path(__file__).parent / "wild_first_step.csv")
     prior = {"temp_c": ENERGY, "intercept": (-14, -11), "shape": (1, 4)}
     assert jaxalt.fit(data, HEAT, prior=prior).parameters.loc["temp_c", "std_error"] < 0.058
+
+
+def test_files_of_version_4_still_open():
+    found = jaxalt.load(Path(__file__).parents[2] / "results" / "saved" / "prior_v4.json")
+    expected = Quadrature(one_level(TWELVE), None).life(0.01, CHANCES)
+    assert shown(found.quantile(0.01, USE)) == pytest.approx(expected, rel=0.02)
