@@ -83,7 +83,9 @@ def assume(
             "fixed={'shape': …} (--fixed shape=…); 1 is a constant failure rate."
         )
     if "intercept" in given:
-        raise DataError("The 'intercept' is what a demonstration bounds, so it cannot be assumed.")
+        raise DataError(
+            "The 'intercept' is what a demonstration bounds, so it cannot be fixed or have a prior."
+        )
     if stopped not in STOPS:
         raise unknown_name("way to stop a test called", stopped, STOPS)
     return Assumptions.extending(plain, stopped=stopped)
