@@ -149,21 +149,25 @@ def place_priors(design: Design, whole: Design | None = None) -> list[Placed]:
 
 
 def say_priors(study: Study) -> list[str]:
-    """As in "temp_c is between 0.5 and 0.8 eV (99%, normal)"."""
+    """As in "the activation energy for temp_c is between 0.5 and 0.8 eV (99%, normal)"."""
     effects, said = study.specification.effects, []
     energies = {each.stress for each in effects if each.relationship.kind == "temperature"}
+    terms = {term.name for term in study.design.all_terms}
     for each in place_priors(study.design):
         unit = " eV" if each.name.rpartition(": ")[2] in energies else ""
+        name = each.name
+        if name in terms:
+            name = f"the {'activation energy for' if unit else 'coefficient of'} {name}"
         form = "a density of the analyst's own" if each.prior.density else _FORMS[each.transform]
         if each.prior.ends is not None:
             low, high = (f"{end:.6g}" for end in each.prior.ends)
-            said.append(f"{each.name} is between {low} and {high}{unit} (99%, {form})")
+            said.append(f"{name} is between {low} and {high}{unit} (99%, {form})")
         elif each.outline.sd < math.inf:
             about = words.number(each.at(0), 3)
             low, high = (words.number(each.at(side), 3) for side in (-1, 1))
-            said.append(f"{each.name} is about {about}{unit} (68% from {low} to {high}, by {form})")
+            said.append(f"{name} is about {about}{unit} (68% from {low} to {high}, by {form})")
         else:
-            said.append(f"{each.name} has {form}, which is improper")
+            said.append(f"{name} has {form}, which is improper")
     return said
 
 

@@ -44,7 +44,7 @@ def test_device_a(public):
     assert failed.attrs["method"] == "posterior" and "0.5 and 0.8 eV" in failed.attrs["prior"]
     assert found.warnings == []
     text = " ".join(found.summary(use).split())
-    assert "prior belief that temp_c is between 0.5 and 0.8 eV" in text[:900]
+    assert "activation energy for temp_c is between 0.5 and 0.8 eV" in text[:900]
     assert "Without the prior, and by Fisher bounds, the B1 life is 21,790" in text
 
 
