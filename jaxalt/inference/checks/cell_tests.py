@@ -49,7 +49,7 @@ class CellTests:
     """
 
     def __init__(self, solved: Solved, cells: Cells | None = None) -> None:
-        if solved.study.specification.family.has_threshold:
+        if solved.study.specification.family.has_threshold and solved.study.profiles is None:
             solved, cells = _less_minimum_life(solved), None
         self._solved, self._study, (self._block,) = solved, solved.study, solved.blocks
         self._cells = cells or Cells(solved.study)

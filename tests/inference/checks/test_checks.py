@@ -11,6 +11,7 @@ from jaxalt.inference.checks.review import run_checks
 from jaxalt.inference.likelihood_ratio import chi_square_tail
 from jaxalt.results.predictions import solved_of
 from jaxalt.text import as_text
+from tests.models.stacked import CASES
 from tests.support import (
     LAWS,
     THREE_STRESSES,
@@ -345,3 +346,11 @@ def test_time_that_is_only_rescaled_gives_one_factor():
     np.testing.assert_allclose(fit.residuals()["cox_snell"], expected, rtol=1e-2)
     with pytest.raises(jaxalt.DataError, match="was tested"):
         fit.linear_acceleration({"v": 3})
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_minimum_life_under_step_stress_has_no_cells_to_test():
+    case = CASES["steps weibull3"]
+    fit = case.fit(case.simulate(seed=1))
+    for test in (fit.common_shape_test(), fit.lack_of_fit_test()):
+        assert test.df == 0 and "cannot be tested" in test.sentence
