@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxalt.engine.elimination import apply, once
-from jaxalt.engine.jets import Jet, _differentiate_rows, chain, coordinate, squared, sum_each, total
+from jaxalt.engine.jets import Jet, chain, coordinate, differentiate_rows, squared, sum_each, total
 from jaxalt.engine.newton import Evaluation, Objective
 
 _MOST_PAIRED_COLUMNS = 12
@@ -82,7 +82,7 @@ def sum_over_rows(
         if columns.narrow:
             own = (coordinate(point, k) for k in direct)
             return total(chain(row_function, Jet(index, columns.each), *own, stored=False), point)
-        rows = _differentiate_rows(row_function, [index, *(point[k] for k in direct)])
+        rows = differentiate_rows(row_function, [index, *(point[k] for k in direct)])
         beyond = (0, point.size - columns.size)
         gradient = jnp.pad(columns.sums(rows.first[0]), beyond)
         hessian = jnp.pad(columns.gram(rows.second[0, 0]), beyond)
@@ -101,7 +101,7 @@ def sum_over_rows(
 
 def second_order(function: Callable[[Array], Array], at: Array) -> Callable[[Array], Array]:
     """A stand-in for a costly function of each row, with its value and two derivatives `at`."""
-    found = _differentiate_rows(function, [at])
+    found = differentiate_rows(function, [at])
     value, slope, bend = map(once, (found.value, found.first[0], found.second[0, 0]))
     return lambda x: value + (x - at) * (slope + (x - at) * bend / 2)
 
@@ -126,7 +126,7 @@ def adding(objective: Objective, term: Callable[[Array], Array], coordinate: int
 
     def summed(point: Array) -> Evaluation:
         rest = objective(point)
-        own = _differentiate_rows(term, [point[coordinate]])
+        own = differentiate_rows(term, [point[coordinate]])
         unit = np.eye(point.size, dtype=point.dtype)[coordinate]
         return Evaluation(
             point,

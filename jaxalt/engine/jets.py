@@ -71,7 +71,7 @@ class _RowDerivatives(NamedTuple):
     second: dict[tuple[int, int], Array]
 
 
-def _differentiate_rows(
+def differentiate_rows(
     function: Callable[..., Array], arguments: Sequence[Array]
 ) -> _RowDerivatives:
     """Each row's derivatives in each argument. Rows are independent, so a tangent of ones does."""
@@ -98,7 +98,7 @@ def coordinate(point: Array, position: int) -> Jet:
 
 def chain(function: Callable[..., Array], *arguments: Jet, stored: bool = True) -> Jet:
     """A function that works row by row. Its own derivatives are `stored` if many loops use them."""
-    own = _differentiate_rows(function, [each.value for each in arguments])
+    own = differentiate_rows(function, [each.value for each in arguments])
     own = jax.tree.map(once, own) if stored else own
     found = Jet(own.value)
     for i, each in enumerate(arguments):

@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxalt.engine.derivatives import _differentiate_rows, sum_over_rows
+from jaxalt.engine.derivatives import sum_over_rows
 from jaxalt.engine.elimination import once
+from jaxalt.engine.jets import differentiate_rows
 from jaxalt.engine.newton import Evaluation, Objective
 from jaxalt.models.degradation import Degradation
 from jaxalt.models.readings import Readings
@@ -156,7 +157,7 @@ def _log_sum_near(terms: Callable[..., Array], arguments: list[Array]) -> Callab
 
     Its derivatives are moments of the terms' own, so that the nodes are visited only once.
     """
-    at = _differentiate_rows(terms, arguments)
+    at = differentiate_rows(terms, arguments)
     top = at.value.max(0)
     mass = once(jnp.exp(at.value - top))
     total = mass.sum(0)

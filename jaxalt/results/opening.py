@@ -107,7 +107,7 @@ def state_terms(
     with_assumed: bool = True,
 ) -> list[str]:
     """What a reader who was not there needs in order to read the answer."""
-    sentences = [f"The {name_life(k)} is the time by which {words.percent(k)} fail." for k in p[:1]]
+    sentences = [words.define_life(k) for k in p[:1]]
     if words.time_unit(study) is None:
         sentences.append(words.unit_sentence(study))
     sentences += state_assumed(study) if with_assumed else []

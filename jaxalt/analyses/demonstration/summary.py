@@ -202,10 +202,7 @@ def end_summary(summary: Summary, questions: Questions) -> None:
         )
     summary.caveats.extend(
         ["A FIT is one failure in 10⁹ unit-hours."] * bool(questions.hours)
-        + [
-            f"The {words.name_life(p)} is the time by which {words.percent(p)} fail."
-            for p in questions.leading_p
-        ]
+        + [words.define_life(p) for p in questions.leading_p]
         + [words.unit_sentence(questions.study)] * (words.time_unit(questions.study) is None)
     )
     if questions.end < np.inf:

@@ -100,13 +100,8 @@ class Modes(WholeProduct, Fit):
         return len(self.modes)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        if (
-            len(
-                {mode.family for mode in modes_of(self._study).fitted.values()}
-                - set(FAMILIES.values())
-            )
-            > 1
-        ):
+        families = {mode.family for mode in modes_of(self._study).fitted.values()}
+        if len(families - set(FAMILIES.values())) > 1:
             raise DataError(
                 "Saving is not available for modes with several distributions of your own. Save "
                 "each mode's fit, or pickle the whole."

@@ -13,8 +13,8 @@ import pandas as pd
 
 from jaxalt.engine.batch import run, slicing
 from jaxalt.engine.compiling import Kernel
-from jaxalt.engine.layout import bucket
 from jaxalt.errors import DataError, unknown_name
+from jaxalt.inference.estimation.lots import room_for_lots
 from jaxalt.inference.estimation.parameters import from_origin, reported_values
 from jaxalt.inference.kernels.plans.information import life_and_slope
 from jaxalt.inference.prediction.bound_options import read_count
@@ -142,7 +142,7 @@ class Premises(NamedTuple):
             held = [f"sigma_slopes[{k}]" for k, name in enumerate(names) if name in known]
             model = replace(model, fixed=(*model.fixed, *held))
         if self.lots:
-            model = replace(model, lots=bucket(max(self.lots, 8), steps=2, least=4))
+            model = replace(model, lots=room_for_lots(self.lots))
         return Truth(design, model, pick(origin, 0), vector, self.lots)
 
     def section(self) -> Section:

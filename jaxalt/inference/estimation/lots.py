@@ -42,7 +42,7 @@ def solve_lots(block: Block, batch: Batch) -> Parts:
     if ODDS in block.model.places:
         pooled = _with_populations_within_lots(block, batch, pooled, int(layout.lots.max()))
     reasons, notes = reasons | pooled.reasons, pooled.notes | notes
-    sizes = np.array([_room_for(lots) for lots in layout.lots.tolist()])
+    sizes = np.array([room_for_lots(lots) for lots in layout.lots.tolist()])
     sizes[list(reasons)] = 0
     parts = []
     for size in np.unique(sizes[sizes > 0]).tolist():
@@ -68,7 +68,8 @@ def solve_lots(block: Block, batch: Batch) -> Parts:
     return Parts(parts, reasons, {at: note for at, note in notes.items() if at not in reasons})
 
 
-def _room_for(lots: int) -> int:
+def room_for_lots(lots: int) -> int:
+    """From a short ladder of sizes, so that another number of lots seldom compiles anew."""
     return bucket(max(lots, 8), steps=2, least=4)
 
 
@@ -83,7 +84,7 @@ def _with_populations_within_lots(
     two = unwrapped(batch)._replace(cost=block.model.base.cost(block.rows(slice(1))), work=None)
     plain = replace(block, sets=block.sets.but(with_lots=False))
     one = solve_batch(unwrapped(two)._replace(take=plain.rows)).estimate.parameters
-    kernel = Kernel(_rough_offsets, (RandomEffect(two.model.base, _room_for(lots)),))
+    kernel = Kernel(_rough_offsets, (RandomEffect(two.model.base, room_for_lots(lots)),))
     offsets = run(kernel, batch.size, lambda part: (block.rows(part), one[part]), rows=two.cost)
 
     def take(part: Index) -> Rows:

@@ -80,8 +80,8 @@ def unwrapped(batch: Batch) -> Batch:
     return batch._replace(model=batch.model.base, held=batch.held[: batch.model.base.size])
 
 
-def replace_some(estimate: Estimate, index: np.ndarray, others: Estimate) -> None:
-    for whole, part in zip(estimate, others, strict=True):
+def replace_some(arrays: tuple, index: np.ndarray, others: tuple) -> None:
+    for whole, part in zip(arrays, others, strict=True):
         whole[index] = part
 
 

@@ -111,7 +111,7 @@ def pareto_shape(log_weights: Array) -> Array:
 
 
 def walk(posterior: Posterior, item: tuple[Evidence, Proposal, Array, Array, Array, Array]) -> Any:
-    """Metropolis chains on the proposal's t: their draws, and where they end.
+    """The draws of Metropolis chains on the proposal's t.
 
     The step is the Crank-Nicolson one that keeps a Student's t as it is, so the chains need follow
     only the weights. It needs no gradient, which a prior with edges lacks, and its length is drawn

@@ -169,8 +169,8 @@ def _doubt_prior(
 ) -> list[Finding]:
     """A posterior variance is the sum of a part that the data leave and one that the priors do."""
     sampler, members = items.block.posterior, items.block.members[items.positions]
-    is_whole = sampler.lot_sets is None
-    if not is_whole or items.block.specification.kind == "demonstration" or len(set(members)) > 1:
+    is_assumed = items.block.specification.kind == "demonstration"
+    if is_assumed or sampler.lot_sets is not None or len(set(members)) > 1:
         return []
     task = task_of(
         sampler.block.only(np.searchsorted(sampler.block.members, members)), sampler.priors

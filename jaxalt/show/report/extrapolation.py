@@ -83,11 +83,11 @@ def fill(
 def precompile(fit: Fit, asked: Asked) -> None:
     use = asked.use or curves.mildest(fit)
     estimand = estimands.about_life(study_of(fit), QUANTILE, asked.p, use.at, use.mission)
-    method = "likelihood" if why_not_calibrated(fit) else "bootstrap"
+    method = "likelihood" if _why_not_calibrated(fit) else "bootstrap"
     Predictor(solved_of(fit), asked.lower(method)).ask(estimand)
 
 
-def why_not_calibrated(fit: Fit) -> str:
+def _why_not_calibrated(fit: Fit) -> str:
     """Another kind of model may rest on few data, as on a few lots, however many units failed."""
     study = study_of(fit)
     few_lots = bool(study.specification.lot) and lots_with_units(study).sum() < _MANY_LOTS
@@ -132,7 +132,7 @@ def _bounds(
     questions += [ask(SCORE, t)._replace(reliability=True)] if t else []
     found = Bounds(p, t, np.full(len(p) + len(t), np.nan), {}, {})
     for method in [POSTERIOR] if study_of(fit).specification.prior else METHODS:
-        if method == "bootstrap" and (why := why_not_calibrated(fit)):
+        if method == "bootstrap" and (why := _why_not_calibrated(fit)):
             chapter.say(why, "missing")
             continue
         with chapter.attempt(f"The {METHOD_TITLES[method]} bounds"):

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from jaxalt.engine.layout import bucket
 from jaxalt.inference.estimation.blocks import Block, Notes, Reasons
 from jaxalt.inference.estimation.competing_risks import ModeSets
 from jaxalt.inference.estimation.demonstration import solve_demonstration
 from jaxalt.inference.estimation.drift_attempts import best_attempts, blocks_of
 from jaxalt.inference.estimation.grouping import TableSets, make_blocks
+from jaxalt.inference.estimation.lots import room_for_lots
 from jaxalt.models.competing_risks import CompetingRisks
 from jaxalt.models.demonstrated import Demonstrated
 from jaxalt.models.modes_in_lots import ModesInLots
@@ -44,7 +44,7 @@ def _sized(block: Block) -> Block:
         if not isinstance(model, RandomEffect):
             return model
         lots = int(block.rows(slice(None)).extra[LOT].max()) + 1
-        return replace(model, lots=bucket(max(lots, 8), steps=2, least=4))
+        return replace(model, lots=room_for_lots(lots))
 
     model = with_lots(block.model)
     if isinstance(model, CompetingRisks):

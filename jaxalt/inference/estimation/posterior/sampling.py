@@ -7,6 +7,7 @@ import numpy as np
 from jaxalt.engine.batch import run, slicing
 from jaxalt.engine.compiling import Kernel
 from jaxalt.engine.repeating import seed_words
+from jaxalt.inference.estimation.maximum_likelihood import replace_some
 from jaxalt.inference.estimation.posterior.peaks import Peaks, Task
 from jaxalt.inference.estimation.posterior.proposals import (
     about_peak,
@@ -71,11 +72,6 @@ def by_chains(task: Task, settled: Settled, count: int, seed: int) -> tuple[Draw
     return draws._replace(log_weights=np.where(draws.log_weights > -np.inf, 0, -np.inf)), positions
 
 
-def _put(whole: Any, index: np.ndarray, part: Any) -> None:
-    for all_sets, some in zip(whole, part, strict=True):
-        all_sets[index] = some
-
-
 def _efficiency(log_weights: np.ndarray) -> np.ndarray:
     """Effective draws over draws."""
     return np.nan_to_num(1 / (log_weights.shape[1] * (shares_of(log_weights) ** 2).sum(1)))
@@ -99,8 +95,10 @@ def settle(task: Task, peaks: Peaks) -> tuple[Settled, Draws, np.ndarray]:
     for least in _EFFICIENCIES[:-1]:
         if len(left := np.flatnonzero(hopeful & (efficiency < least))):
             points, _, log_weights = pick(draws, left)
-            _put(proposal, left, fitted_to(points, log_weights, task.posterior.spreads))
-            _put(draws, left, by_importance(task.only(left), pick(proposal, left), FIRST_DRAWS, 0))
+            replace_some(proposal, left, fitted_to(points, log_weights, task.posterior.spreads))
+            replace_some(
+                draws, left, by_importance(task.only(left), pick(proposal, left), FIRST_DRAWS, 0)
+            )
             efficiency[left] = _trusted_efficiency(draws.log_weights[left])
     passed = hopeful & (efficiency >= _EFFICIENCIES[-1])
     # Where the fit is only fair, a rare heavy weight may not have come up yet.
@@ -132,9 +130,9 @@ def _warm_up(
         state = Settled(proposal, np.full(len(left), thinning), standardised(points, proposal))
         found, positions = by_chains(task.only(sets[left]), state, 4 * DRAWS, 1_000 + number)
         chains = found.points.reshape(len(left), CHAINS, -1, size)
-        _put(settled.proposal, sets[left], proposal)
-        _put(settled[1:], sets[left], (state.thinning, positions))
-        _put(draws, sets[left], pick(found, (slice(None), slice(None, None, 2))))
+        replace_some(settled.proposal, sets[left], proposal)
+        replace_some(settled[1:], sets[left], (state.thinning, positions))
+        replace_some(draws, sets[left], pick(found, (slice(None), slice(None, None, 2))))
         rhat = run(Kernel(kernels.disagreement), len(left), slicing(chains), rows=4 * DRAWS)
         rhat = np.where(np.isfinite(found.log_weights).all(1)[:, None], rhat, np.nan)
         spreads = slice(task.posterior.spreads)
