@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from jaxalt._version import __version__ as __version__
+from jaxalt.collecting import collecting_seldom as _collecting_seldom
 from jaxalt.errors import DataError, FitError
 
 if _TYPE_CHECKING:
@@ -89,7 +90,8 @@ def __getattr__(name: str) -> object:
         return _import_module(f"jaxalt.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'jaxalt' has no attribute {name!r}")
-    globals()[name] = found = getattr(_import_module(f"jaxalt.{_HOMES[name]}"), name)
+    with _collecting_seldom():
+        globals()[name] = found = getattr(_import_module(f"jaxalt.{_HOMES[name]}"), name)
     return found
 
 

@@ -13,10 +13,10 @@ from jaxalt._version import __version__
 from jaxalt.cli import degradation, demonstrate, example, fit, plan, predict, search
 from jaxalt.cli.repeats import SingleValueCommand
 from jaxalt.cli.terminal import say, status_line
+from jaxalt.collecting import ALLOCATIONS_BETWEEN_COLLECTIONS
 from jaxalt.errors import DataError, FitError
 
 BAD_INPUT, NO_ESTIMATE = 2, 3
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 500_000
 
 app = typer.Typer(
     help="Accelerated life tests: how long does the part last in normal use?",
@@ -54,7 +54,7 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     if arguments is None:  # a process of its own, in which the collector would mostly sift modules
-        gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+        gc.set_threshold(ALLOCATIONS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that lacks "°" must not lose the result

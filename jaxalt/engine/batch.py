@@ -21,6 +21,7 @@ from jaxalt.engine.layout import Layout, cpu_layout, gpu_layout
 Take = Callable[[slice], Any]
 
 _BLOCKS_A_DEVICE = 2  # one is copied there while the other runs
+_BYTES_WORTH_ALIGNING = 1 << 15
 _slots: dict[Any, threading.Semaphore] = {}
 
 
@@ -31,7 +32,8 @@ def slicing(items: Any) -> Take:
 
 def blank(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
     """An empty array on a 64-byte boundary, which a CPU device uses without copying it."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if (size := math.prod(shape) * np.dtype(dtype).itemsize) < _BYTES_WORTH_ALIGNING:
+        return np.empty(shape, dtype)
     spare = np.empty(size + 64, np.uint8)
     start = -spare.ctypes.data % 64
     return spare[start : start + size].view(dtype).reshape(shape)
@@ -77,8 +79,11 @@ def run(
         layout = gpu_layout(count, rows, len(devices), budget)
         threads = min(max((given.threads or cores()) // len(devices), 2), 4) * len(devices)
     layout = Layout(given.lanes, 1) if given.lanes else layout
-    blocks = _Blocks(kernel, count, take, shared, is_small(like or count, rows), layout, budget)
-    threads = 1 if layout.size == 1 and rows < 1000 else min(threads, -(-count // layout.size))
+    threads = 1 if layout.size == 1 and rows < 1000 else min(threads, -(-count // layout.lanes))
+    # A block need not be full, so a middling batch is still shared among the threads.
+    share = -(-count // (layout.lanes * (2 * threads - 1))) * layout.lanes
+    quick = is_small(like or count, rows)
+    blocks = _Blocks(kernel, count, take, shared, quick, layout, budget, share)
 
     def work_through(device: Any) -> None:
         with own_settings(), resources.exactly(given):
@@ -111,9 +116,10 @@ class _Blocks:
         quick: bool,
         layout: Layout,
         budget: int | None,
+        most: int,
     ) -> None:
         self._kernel, self._take, self._shared, self._quick = kernel, take, shared, quick
-        self._layout, self._budget = layout, budget
+        self._layout, self._budget, self._most = layout, budget, most
         self._left, self._lock = [slice(0, count)], threading.Lock()
         self._code: dict[tuple[Layout, Any], Callable] = {}
 
@@ -135,7 +141,7 @@ class _Blocks:
             if not self._left:
                 return None
             part = self._left.pop()
-            if (end := part.start + self._layout.size) < part.stop:
+            if (end := part.start + min(self._layout.size, self._most)) < part.stop:
                 self._left.append(slice(end, part.stop))
             return slice(part.start, min(end, part.stop)), self._layout
 

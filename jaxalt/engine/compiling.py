@@ -13,6 +13,7 @@ from weakref import WeakValueDictionary
 
 import jax
 
+from jaxalt.collecting import collecting_seldom
 from jaxalt.engine import cache, resources
 from jaxalt.engine.activity import doing
 from jaxalt.engine.cores import cores
@@ -148,7 +149,7 @@ def _executable(
 
 
 def _compile(function: Callable, arguments: tuple, device: Any, quick: bool) -> Any:
-    with _tracing:  # taking turns, each thread gets to XLA sooner
+    with _tracing, collecting_seldom():  # taking turns, each thread gets to XLA sooner
         lowered = jax.jit(function, keep_unused=True).lower(*arguments)
     _begin_precompiling()  # not sooner: tracing holds the interpreter, and XLA does not
     wanted = (_CPU_OPTIONS | _QUICK if quick else _CPU_OPTIONS) if device.platform == "cpu" else {}

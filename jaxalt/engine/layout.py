@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 _CPU_ROWS_A_CHUNK = 4096  # with their products and derivatives, these fill a 1 MB cache
 _CPU_MOST_LANES = 64
-_CHUNKS_A_CALL = 32
+_FEW_CHUNKS, _CHUNKS_A_CALL = 8, 32
 _BYTES_A_ROW = 1024  # a first guess at a row's working memory, which the compiler then corrects
 _MOST_LANES = 1 << 16
 _GPU_LEAST_ROWS, _GPU_MOST_ROWS = 1 << 19, 1 << 22  # of a block, where the batch has that many
@@ -47,7 +47,7 @@ def cpu_layout(count: int, rows: int) -> Layout:
     if count <= 4:
         return Layout(1, 1)
     lanes = min(power_below(_CPU_ROWS_A_CHUNK // rows), _CPU_MOST_LANES)
-    many = count > _CHUNKS_A_CALL * lanes and rows <= _CPU_ROWS_A_CHUNK
+    many = count > _FEW_CHUNKS * lanes and rows <= _CPU_ROWS_A_CHUNK
     return Layout(lanes, _CHUNKS_A_CALL if many else 1)
 
 

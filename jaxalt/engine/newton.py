@@ -115,11 +115,12 @@ def maximise(
 
 
 def approach(
-    objective: Objective, start: Array, tolerance: float, most_passes: Array | int
+    objective: Objective, start: Array, tolerance: float, most_passes: int, patient: bool = True
 ) -> Array:
     """Plain Newton steps, with no values and no line search. NaN unless they settle.
 
     They prove nothing, and only bring `maximise` a start from which it has little left to do.
+    Unless `patient`, it gives up on a ridge, where the decrement only falls by e a pass.
     """
 
     def unfinished(state: tuple[Array, Array, Array]) -> Array:
@@ -127,6 +128,9 @@ def approach(
 
     def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         _, step, decrement = _newton_step(objective, state[0])
+        if not patient:
+            crawls = (state[2] >= 2) & (jnp.abs(decrement / state[1] - 0.37) < 0.08)
+            decrement = jnp.where(crawls, jnp.nan, decrement)
         return state[0] + step, decrement, state[2] + 1
 
     first = (start, jnp.full((), jnp.inf, start.dtype), jnp.int32(0))

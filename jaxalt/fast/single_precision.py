@@ -34,7 +34,7 @@ def has_rough_passes(model: Model, rows: Rows) -> TypeGuard[AcceleratedLife]:
 class MixedPrecisionProblem(LinearProblem):
     """`rough` is the same problem in float32."""
 
-    most_passes = MOST_PASSES
+    most_passes, patient = MOST_PASSES, True
 
     def __init__(self, model: AcceleratedLife, rows: Rows) -> None:
         super().__init__(model, rows)
@@ -52,9 +52,11 @@ class MixedPrecisionProblem(LinearProblem):
         if plane is not None:
             rough, exact = (holding(plane.restrict(each), free) for each in (rough, exact))
             start = plane.nearest(start)
-        near = approach(rough, start.astype(jnp.float32), self._near, _MOST_ROUGH_PASSES)
-        # Plain steps may stray to NaN, or past a = 0.
-        near = jnp.where((near[-1] > 0) & np.array(free), near, start)
+        near = start.astype(jnp.float32)
+        near = approach(rough, near, self._near, _MOST_ROUGH_PASSES, self.patient)
+        settled = near[-1] > 0  # plain steps may stray to NaN, or past a = 0
+        near = jnp.where(settled & np.array(free), near, start)
+        near = near if self.patient else jnp.where(settled, near, jnp.nan)  # which ends at once
         near = near if plane is None else plane.nearest(near)
         return maximise(exact, near, tolerance, most_passes=self.most_passes)
 
@@ -67,7 +69,7 @@ def _single(rows: Array) -> Array:
 class ImpatientProblem(MixedPrecisionProblem):
     """It gives up soon on a set that would hold up its chunk, and asks more of a certain one."""
 
-    most_passes = 3
+    most_passes, patient = 3, False
 
     def starts(self, held: Array) -> list[Array]:
         (start,) = self.rough.starts(held)

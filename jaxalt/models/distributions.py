@@ -11,7 +11,15 @@ from jax.scipy.special import digamma, gammaln, logsumexp, ndtri
 
 from jaxalt.models import incomplete_gamma
 from jaxalt.models.roots import solve_increasing
-from jaxalt.models.special import expm1, log, log1mexp, log1p, log_normal_survival, softplus
+from jaxalt.models.special import (
+    capped_exp,
+    expm1,
+    log,
+    log1mexp,
+    log1p,
+    log_normal_survival,
+    softplus,
+)
 
 _FAINT = -40.0  # the ln F under which the cumulative hazard is F to the last bit
 _NARROW = 1e-6  # an interval narrower than this is its density times its width
@@ -171,9 +179,7 @@ class SmallestExtremeValue(StandardDistribution):
     log_concave = True
 
     def log_survival(self, z: Array) -> Array:
-        # The cap, at a likelihood of exp(-1e260), keeps infinity out of the derivatives.
-        z = jnp.minimum(z, 1e9)  # or the difference would round to 0
-        return -jnp.exp(z - jax.lax.stop_gradient(jnp.maximum(z - 600, 0)))
+        return -capped_exp(z)
 
     def log_hazard(self, z: Array) -> Array:
         return z

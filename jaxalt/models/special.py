@@ -66,6 +66,15 @@ log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
 
 
 @jax.custom_jvp
+def capped_exp(x: Array) -> Array:
+    """It stops at 1e260, which keeps infinity out of its derivatives."""
+    return jnp.exp(jnp.minimum(x, 600))
+
+
+capped_exp.defjvps(lambda tangent, value, _: tangent * value)
+
+
+@jax.custom_jvp
 @jax.jit
 def expm1(x: Array) -> Array:
     """Near zero it is x / (h coth h - h) with h = x/2, from the series in Bernoulli numbers."""

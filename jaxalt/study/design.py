@@ -182,7 +182,7 @@ class Design:
     def _hold(self, names: list[str], check: bool) -> tuple[Model, np.ndarray]:
         """The model, and a vector with the values of its held parameters."""
         held: dict[str, float] = {}
-        twins = self._model(()).twins
+        twins = self._model(()).twins if self.fixed else {}
         for given, value in self.fixed.items():
             name, _, whose = given.removesuffix("]").partition("[")
             name, whose = (given, "") if given in self._scalars else (name, whose)
@@ -256,21 +256,29 @@ class Design:
         parts += [self.fixed["intercept"]] if "intercept" in self.fixed else []
         return sum(parts[1:], parts[0]) if parts else None
 
-    def stress(self, values: StressValues, shape: tuple[int, ...]) -> Any:
-        """For values of shape (..., rows), terms of shape (..., terms, rows) measured from 0."""
+    def stress(self, values: StressValues, shape: tuple[int, ...], from_first: bool = False) -> Any:
+        """For values of shape (..., rows), terms of shape (..., terms, rows).
 
-        def stacked(terms: list[Term]) -> np.ndarray:
+        They are measured from 0, or with `from_first` from each data set's first row.
+        """
+
+        def stacked(terms: list[Term], from_first: bool) -> np.ndarray:
             columns = blank((*shape[:-1], len(terms), shape[-1]))
             for position, term in enumerate(terms):
-                columns[..., position, :] = self.column(term, values)
+                column, place = self.column(term, values), columns[..., position, :]
+                if from_first:
+                    np.subtract(column, column[..., :1], place)
+                else:
+                    place[...] = column
             return columns
 
-        sigma_terms = stacked(self.sigma_terms) if self.sigma_terms else None
+        terms = stacked(self.terms, from_first and "intercept" not in self.fixed)
+        sigma_terms = stacked(self.sigma_terms, from_first) if self.sigma_terms else None
         offset = self.offset(values)
         offset = None if offset is None else np.broadcast_to(offset, shape)
         own = [np.broadcast_to(values[effect.stress], shape) for effect in self._curved]
         curved = np.stack(own, -2, dtype=float) if own else None
-        return Stress(stacked(self.terms), offset, sigma_terms, values=curved)
+        return Stress(terms, offset, sigma_terms, values=curved)
 
     def origin(self, values: StressValues, count: int) -> Any:
         """The points from which `count` data sets measure their terms, one row each."""
@@ -278,15 +286,6 @@ class Design:
         if "intercept" in self.fixed:
             origin.terms[:] = 0.0
         return origin._replace(offset=None)
-
-    def on_rows(self, values: StressValues, shape: tuple[int, ...]) -> Any:
-        """Measured from each data set's first row."""
-        stress = self.stress(values, shape)
-        if "intercept" not in self.fixed:
-            stress.terms[...] -= stress.terms[..., :1].copy()
-        if stress.sigma_terms is not None:
-            stress.sigma_terms[...] -= stress.sigma_terms[..., :1].copy()
-        return stress
 
     def coefficient_rows(self) -> dict[str, tuple[np.ndarray, float, str]]:
         """The intercept and the slopes of μ, as `Reported` has them."""

@@ -12,6 +12,7 @@ from jaxalt.errors import DataError, unknown_name
 from jaxalt.findings import Finding
 from jaxalt.models.records import pick
 from jaxalt.study.design import Design
+from jaxalt.study.groups import Groups
 from jaxalt.study.own_relationships import first_without_value
 from jaxalt.study.saved_content import check_content
 from jaxalt.study.specification import Effect, Specification, doubt_fixed
@@ -43,6 +44,10 @@ class Study:
     def design(self) -> Design:
         return Design(self.specification, self.columns, self.typical, self.profiles is not None)
 
+    @cached_property
+    def groups(self) -> Groups:
+        return Groups(self.table)
+
     @property
     def typical(self) -> dict[str, Any]:
         """Any one tested condition."""
@@ -62,7 +67,7 @@ class Study:
                 continue
             if name in self.table.stresses:
                 values = self.table.stresses[name]
-                if self.table.bad_groups or not self.table.count.all():
+                if self.groups.counted and not self.table.count.all():
                     values = values[self.table.count > 0] if self.table.count.any() else values
             else:
                 assert self.profiles is not None
@@ -73,24 +78,8 @@ class Study:
     @cached_property
     def tested_in_groups(self) -> dict[str, np.ndarray]:
         """The same for each group, of shape (2, groups); NaN for one without units."""
-        table, ranges = self.table, {}
-        if table.group is None or table.group_labels is None:
-            return {}
-        live = slice(None) if table.count.all() else table.count > 0
-        group = table.group[live]
-        # A run of rows is reduced many times faster than as many scattered ones.
-        is_first = np.append(True, group[1:] != group[:-1])[: len(group)]
-        runs = np.flatnonzero(is_first) if 8 * np.count_nonzero(is_first) < len(group) else None
-        for name in self.tested.keys() & table.stresses.keys():
-            values = table.stresses[name][live]
-            ranges[name] = np.tile([[np.inf], [-np.inf]], len(table.group_labels))
-            for extreme, ends in zip((np.minimum, np.maximum), ranges[name], strict=True):
-                if runs is None:
-                    extreme.at(ends, group, values)
-                else:
-                    extreme.at(ends, group[runs], extreme.reduceat(values, runs))
-            ranges[name][np.isinf(ranges[name])] = np.nan
-        return ranges
+        names = () if self.table.group is None else self.tested.keys() & self.table.stresses.keys()
+        return {name: self.groups.range_of(name) for name in names}
 
     @property
     def findings(self) -> list[Finding]:

@@ -165,7 +165,7 @@ class _ArraySets:
             numbers = [a for a in (rows.log_time, rows.stress.terms, count) if a is not None]
             if upper is not None:
                 plain = plain and rows.log_ratio.min() >= 0 and np.isfinite(rows.log_ratio.max())
-            if plain and all(np.isfinite(a).all() for a in numbers):
+            if plain and np.isfinite([np.einsum("i->", a.ravel()) for a in numbers]).all():
                 return rows
             return self._rows(index, *self._mended(index, time, failed, x, count, upper))
 
@@ -186,12 +186,11 @@ class _ArraySets:
             kind[:, :used] += inspected * np.int8(INTERVAL_CENSORED - 1) + before * np.int8(
                 LEFT_CENSORED - INTERVAL_CENSORED
             )
-            log_ratio = np.zeros((sets, self.size))
-            np.log(
-                np.where(inspected & ~before, upper / time.astype(float), 1.0),
-                out=log_ratio[:, :used],
-            )
-            time = np.where(before, upper, time)
+            log_ratio = blank((sets, self.size))
+            log_ratio[:, used:], excess = 0, np.subtract(upper, time, dtype=float) / time
+            excess.view(np.int64)[:] *= inspected & ~before  # far quicker than choosing by a mask
+            np.log1p(excess, out=log_ratio[:, :used])
+            time = np.where(before, upper, time) if before.any() else time
         np.log(time, out=log_time[:, :used], dtype=float)
         log_time[:, used:] = log_time[:, :1]
         return Rows(log_time, kind, weight, Stress(terms), log_ratio)

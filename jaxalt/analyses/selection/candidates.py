@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxalt.engine.layout import bucket
-from jaxalt.inference.estimation.grouping import Groups, TableSets
+from jaxalt.inference.estimation.grouping import TableSets
 from jaxalt.models.families import Family
 from jaxalt.models.records import Rows, Stress
 from jaxalt.models.relationships import RELATIONSHIPS
@@ -115,11 +115,10 @@ class CandidateSets:
 
     def __init__(self, space: Space, example: int, family: Family) -> None:
         self.space, self.study = space, space.study(example, Form(family))
-        groups, whole = Groups(self.study), self.study.specification
-        size = int(groups.sizes[0])
+        shared, whole = Study(self.study.table, Specification(family)), self.study.specification
+        size = int(shared.groups.sizes[0])
         self.cost = bucket(size, 8, 8) if space.size > MANY else bucket(size)
-        shared = Study(self.study.table, Specification(family))
-        sets = TableSets(shared, groups, shared.design, self.cost)
+        sets = TableSets(shared, shared.design, self.cost)
         self._rows, self._source = sets.take(np.zeros(1, np.intp)), sets.source(0)
         index = np.append(self._source, np.full(self.cost - size, self._source[0]))
 

@@ -18,6 +18,7 @@ from jaxalt.models.records import Rows
 from jaxalt.models.unestimated_mode import UnestimatedMode
 from jaxalt.study import words
 from jaxalt.study.design import Design
+from jaxalt.study.groups import PaddedRows
 from jaxalt.study.modes.design import CompetingDesign
 from jaxalt.study.modes.specification import modes_of
 from jaxalt.study.modes.tables import ends_of, is_inspected
@@ -40,13 +41,14 @@ class ModeSets(TableSets):
         self._ends = ends_of(study, background=True)
         self.inspected = is_inspected(*self._ends)
 
-    def _extra(self, index: np.ndarray) -> dict[str, np.ndarray]:
+    def _extra(self, padded: PaddedRows) -> dict[str, np.ndarray]:
+        index = padded.index
         modes = slice(None) if self.mode is None else slice(self.mode, self.mode + 1)
         lower, upper = (np.stack([e.take(index) for e in ends[modes]], 1) for ends in self._ends)
         unseen = (lower == 0) & (upper == np.inf)
         time, kind, ratio = observations(np.where(unseen, 1.0, lower), upper, self.inspected)
         own = {"log_time": np.where(unseen, -np.inf, time), "kind": kind}
-        return super()._extra(index) | own | ({} if ratio is None else {"log_ratio": ratio})
+        return super()._extra(padded) | own | ({} if ratio is None else {"log_ratio": ratio})
 
     def take(self, numbers: np.ndarray) -> Rows:
         rows = super().take(numbers)

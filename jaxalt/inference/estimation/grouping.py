@@ -1,8 +1,7 @@
 """A study's groups as padded data sets, in blocks of like size and like design."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from copy import copy
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -13,87 +12,14 @@ from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import Block, Reasons
 from jaxalt.models.random_effect import LOT
 from jaxalt.models.records import INTERVAL_CENSORED, LEFT_CENSORED, Rows
-from jaxalt.study.design import Design, StressValues
+from jaxalt.study.design import Design
+from jaxalt.study.groups import Groups, PaddedRows
 from jaxalt.study.paths import cut_profiles, stress_in_time
 from jaxalt.study.study import Study, distinct
 
 # Finer buckets waste fewer rows, but each is compiled: they pay only on this many rows.
 _MANY_ROWS = 500_000
 _ROWS_OF_ONE_SIZE = 100_000  # or on this many, if one bucket holds them all
-_ROWS_IN_CACHE = 8192
-
-
-class Groups:
-    """Where each group's rows are. Rows that say nothing about life are left out.
-
-    Only with `in_turn` is each group sure to start where the one before it ends.
-    """
-
-    def __init__(self, study: Study, in_turn: bool = False) -> None:
-        self._table = table = study.table
-        self.count = 1 if table.group_labels is None else len(table.group_labels)
-        self.order: np.ndarray | None = None  # None if the table's own order will do
-        group, rows, self._scattered = table.group, len(table.lower), False
-        if not (table.count.all() and table.lower.all()):
-            live = (table.count > 0) & ((table.lower > 0) | (table.upper < np.inf))
-            if not live.all():
-                self.order = np.flatnonzero(live)
-                group, rows = None if group is None else group[self.order], len(self.order)
-        if group is None:
-            self.starts, self.sizes = np.zeros(1, np.intp), np.array([rows])
-            return
-        changes = group[1:] != group[:-1]
-        if not in_turn and self.order is None and np.count_nonzero(changes) < self.count:
-            heads = np.append(0, np.flatnonzero(changes) + 1)
-            self.starts, self.sizes = np.zeros((2, self.count), np.intp)
-            self.starts[group[heads]], self.sizes[group[heads]] = heads, np.diff(heads, append=rows)
-            if self.sizes.sum() == rows:  # each group is in one piece
-                return
-        if (group[1:] < group[:-1]).any():
-            # NumPy sorts keys of 16 bits by radix, in linear time.
-            by_group = np.argsort(group.astype(np.uint16), kind="stable")
-            if self.count > 1 << 16:
-                high = (group >> 16).astype(np.uint16).take(by_group)
-                by_group = by_group.take(np.argsort(high, kind="stable"))
-            self.order = by_group if self.order is None else self.order[by_group]
-            edges = np.append(0, np.cumsum(np.bincount(group, minlength=self.count)))
-            self._scattered = rows > _MANY_ROWS and int(np.count_nonzero(changes)) > rows // 4
-        else:
-            edges = np.searchsorted(group, np.arange(self.count + 1, dtype=group.dtype))
-        self.starts, self.sizes = edges[:-1], np.diff(edges)
-
-    def rows(self, positions: np.ndarray) -> np.ndarray:
-        return positions if self.order is None else self.order.take(positions)
-
-    def gather(
-        self, index: np.ndarray, stresses: Collection[str]
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """The lower ends and the stresses of these rows."""
-        table = self._table
-        if not self._scattered:
-            return table.lower.take(index), {n: table.stresses[n].take(index) for n in stresses}
-        lower, *values = np.moveaxis(self._records.take(index, axis=0), -1, 0)
-        return lower, dict(zip(table.stresses, values, strict=True))
-
-    @cached_property
-    def _records(self) -> np.ndarray:
-        """With a row's numbers side by side, fetching it misses the cache once."""
-        columns = [self._table.lower, *self._table.stresses.values()]
-        records = np.empty((len(columns[0]), len(columns)))
-        for start in range(0, len(records), _ROWS_IN_CACHE):
-            part = slice(start, start + _ROWS_IN_CACHE)
-            np.stack([column[part] for column in columns], axis=1, out=records[part])
-        return records
-
-    @cached_property
-    def exact(self) -> np.ndarray | None:
-        """Which rows are failures, unless some are intervals."""
-        exact = self._table.lower == self._table.upper
-        return exact if (exact | (self._table.upper == np.inf)).all() else None
-
-    @cached_property
-    def counted(self) -> bool:
-        return bool((self._table.count != 1).any())
 
 
 class TableSets:
@@ -101,9 +27,9 @@ class TableSets:
 
     first_lot = -1
 
-    def __init__(self, study: Study, groups: Groups, design: Design, size: int) -> None:
+    def __init__(self, study: Study, design: Design, size: int) -> None:
         table = study.table
-        self.study, self._groups, self.design, self._size = study, groups, design, size
+        self.study, self._groups, self.design, self._size = study, study.groups, design, size
         self._aged = table.entry is not None and bool(table.entry.any())
         self._values = {name: v for name, v in table.stresses.items() if name in design.columns}
         self.cost, self.with_lots = size, study.specification.lot is not None
@@ -141,44 +67,44 @@ class TableSets:
             values |= {name: np.full(len(first), typical[name]) for name in self._pieces.values}
         return self.design.origin(values, len(first))
 
+    @np.errstate(divide="ignore")  # of a new unit's age at entry
     def take(self, numbers: np.ndarray) -> Rows:
-        table, slot = self.study.table, np.arange(self._size)
-        first, real = self._groups.starts[numbers, None], slot < self._groups.sizes[numbers, None]
-        index = self._groups.rows(np.where(real, first + slot, first))
-        count = table.count.take(index) if self._groups.counted else 1.0
-        weight = np.multiply(real, count, out=blank(index.shape))
-        (lower, values), exact = self._groups.gather(index, self._values), self._groups.exact
-        if exact is None:
-            log_time, kind, log_ratio = observations(lower, table.upper.take(index), True)
+        np.setbufsize(16)  # for this call; NumPy would copy short rows into a long buffer
+        table, groups = self.study.table, self._groups
+        padded = PaddedRows(groups, numbers, self._size)
+        weight, lower = blank(padded.shape), padded.of(groups.lower)
+        weight[:] = table.count.take(padded.index) if groups.counted else 1.0
+        padded.zero_spare(weight)
+        if groups.exact is None:
+            log_time, kind, log_ratio = observations(lower, table.upper.take(padded.index), True)
         else:
-            log_time, log_ratio = np.log(lower, out=blank(index.shape)), None
-            kind = exact.take(index).view(np.int8)
+            log_time, log_ratio = np.log(lower, out=blank(padded.shape)), None
+            kind = padded.of(groups.exact).view(np.int8)
         log_entry = None
         if self._aged:
             assert table.entry is not None
-            with np.errstate(divide="ignore"):
-                log_entry = np.log(table.entry.take(index))
-        stress = self._stress(numbers, index, values)
-        extra = self._extra(index) or None
+            log_entry = np.log(table.entry.take(padded.index))
+        stress, extra = self._stress(numbers, padded), self._extra(padded) or None
         return Rows(log_time, kind, weight, stress, log_ratio, log_entry, extra)
 
-    def _extra(self, index: np.ndarray) -> dict[str, np.ndarray]:
+    def _extra(self, padded: PaddedRows) -> dict[str, np.ndarray]:
         if not self.with_lots:
             return {}
-        codes = self.study.table.extra[LOT].take(index)
+        codes = self.study.table.extra[LOT].take(padded.index)
         codes[codes == self.first_lot] = -1
         order = np.argsort(codes, axis=1)
         ordered, places = np.take_along_axis(codes, order, axis=1), np.zeros(codes.shape, np.int32)
         np.put_along_axis(places, order[:, 1:], np.cumsum(np.diff(ordered) > 0, axis=1), axis=1)
         return {LOT: places}
 
-    def _stress(self, numbers: np.ndarray, index: np.ndarray, values: StressValues) -> Any:
+    def _stress(self, numbers: np.ndarray, padded: PaddedRows) -> Any:
         if (profile := self.study.table.profile) is None:
-            return self.design.on_rows(values, index.shape)
+            values = {name: padded.of(self._groups.stresses[name]) for name in self._values}
+            return self.design.stress(values, padded.shape, from_first=True)
         slot = np.minimum(np.arange(self._paths), self._path_counts[numbers, None] - 1)
         rows = self._path_row[self._path_starts[numbers, None] + slot]
         steady = {name: v[rows] for name, v in self._values.items()}
-        where = self._pieces, profile[rows], steady, self._path[index]
+        where = self._pieces, profile[rows], steady, self._path[padded.index]
         return self.design.for_each(
             lambda own, start: stress_in_time(own, start, *where), self.origin(numbers)
         )
@@ -203,7 +129,7 @@ def make_blocks(
     study: Study, sets: type[TableSets] = TableSets
 ) -> tuple[int, list[Block], Reasons]:
     """The number of groups, their blocks, and why some are in none."""
-    table, groups, design = study.table, Groups(study), study.design
+    table, groups, design = study.table, study.groups, study.design
     reasons = {code: Finding("bad_data", fault) for code, fault in table.bad_groups.items()}
     usable = groups.sizes > 0
     if not usable.all():
@@ -224,7 +150,7 @@ def make_blocks(
             reasons |= dict.fromkeys(members.tolist(), _single_level(lone[0], level))
             continue
         for size, alike in _by_size(groups.sizes[members]):
-            blocks.append(Block(sets(study, groups, own, size), members[alike], own, own.model))
+            blocks.append(Block(sets(study, own, size), members[alike], own, own.model))
     return groups.count, blocks, reasons
 
 

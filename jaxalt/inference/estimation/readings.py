@@ -8,11 +8,11 @@ from jaxalt.engine.batch import blank
 from jaxalt.engine.layout import bucket
 from jaxalt.errors import DataError
 from jaxalt.inference.estimation.blocks import Block
-from jaxalt.inference.estimation.grouping import Groups
 from jaxalt.models.random_effect import LOT
 from jaxalt.models.readings import ABSENT, EXACT
 from jaxalt.models.records import Rows, Stress
 from jaxalt.study.degradation.design import drift_design
+from jaxalt.study.groups import Groups
 from jaxalt.study.study import Study, distinct
 
 _MOST_PADDED_READINGS = 20_000_000
@@ -22,7 +22,7 @@ class Units:
     """Where each group's units are, and each unit's readings. A destructive one has one."""
 
     def __init__(self, study: Study) -> None:
-        self.study, self._groups = study, Groups(study, in_turn=True)
+        self.study, self._groups = study, Groups(study.table, in_turn=True)
         self.starts, self.sizes = self._groups.starts, self._groups.sizes
         self.first = self.lengths = self._order = None
         if not drift_design(study).model.repeated:
@@ -119,7 +119,8 @@ class ReadingSets:
         design, table, (units, real) = self._design, self.units.study.table, self._units(numbers)
         index = self.units.first_rows(units)
         weight = np.multiply(table.count.take(index), real, out=blank(index.shape))
-        stress = design.on_rows({n: v.take(index) for n, v in table.stresses.items()}, index.shape)
+        stresses = {name: values.take(index) for name, values in table.stresses.items()}
+        stress = design.stress(stresses, index.shape, from_first=True)
         if design.model.repeated:
             index, real = self.units.all_rows(units, self._depth)
 

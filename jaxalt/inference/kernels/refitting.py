@@ -46,8 +46,8 @@ def draw_again(model: Model, item: tuple[Source, Array], words: Array) -> Rows:
     return draw(model, item[0], key_of(words, item[1]))
 
 
-def refit(model: Model, source: Source, key: Array) -> Estimate:
-    problem = problem_for(model, draw(model, source, key), in_bulk=True)
+def refit(model: Model, in_bulk: bool, source: Source, key: Array) -> Estimate:
+    problem = problem_for(model, draw(model, source, key), in_bulk)
     return solve(problem, problem.to_working(source[1]), FINE_TOLERANCE)
 
 

@@ -1,6 +1,7 @@
 """Estimates and bounds for a block, on the scale of their quantities."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
@@ -24,6 +25,7 @@ from jaxalt.inference.prediction.bound_options import Request, least_resamples
 from jaxalt.inference.prediction.estimands import MakeArguments
 from jaxalt.inference.simulation.stacks import Stack, slabs, template_stacks
 from jaxalt.inference.simulation.stated_plans import Overrides
+from jaxalt.models.families import Family
 from jaxalt.models.protocol import Model
 from jaxalt.models.quadrature import NODES
 from jaxalt.models.records import SURVIVOR, Stress, paths_in, pick
@@ -121,11 +123,16 @@ def with_series(items: Items) -> Items:
     if items.block.whole is not None:  # its bounds are those of the joint fit
         return items
     hazards = np.unique(items.arguments(np.unique(items.numbers, return_index=True)[1]).value)
-    kernel = Kernel(quantile_series, (items.block.model.root.family,))
-    series = run(kernel, len(hazards), slicing(hazards), rows=SERIES_TERMS * NODES, like=1)
+    series = np.stack([_series(items.block.model.root.family, each) for each in hazards.tolist()])
     return items.amended(
         SERIES_QUANTILE, lambda own: own._replace(extra=series[np.searchsorted(hazards, own.value)])
     )
+
+
+@lru_cache(maxsize=1024)  # the lines of a plot ask for the same fractions again and again
+def _series(family: Family, hazard: float) -> np.ndarray:
+    kernel = Kernel(quantile_series, (family,))
+    return run(kernel, 1, slicing(np.array([hazard])), rows=SERIES_TERMS * NODES)[0]
 
 
 def _sharing(items: Items) -> Items:

@@ -72,7 +72,7 @@ def doubt_bounds(outcomes: BoundOutcomes, request: Request) -> list[Finding]:
 
 
 def doubt_rests(block: Block, resting: Sequence[str]) -> list[Finding]:
-    names = block.design.reported.names
+    names = block.design.reported.names if resting else []
     in_products = {stress for product in block.specification.interactions for stress in product}
     return [
         Finding(

@@ -30,6 +30,7 @@ from jaxalt.study.modes.tables import ModeStudy, with_ends
 from jaxalt.study.study import Study
 
 KINDS = ("parametric", "weights", "cases")
+_MOST_ROWS_UNTUNED = 1 << 17  # the fast path would save less time than it takes to compile
 _NO_ESTIMATE = Finding("no_maximum", "This resample has no estimate. Index the refits to see why.")
 
 
@@ -174,7 +175,7 @@ def _refit(
         parts, reasons, _ = solve_block(block, batch_of(study, block, "Refitting"))
         return parts, members[list(reasons)]
     estimate = run_repeated(
-        Kernel(refit, (parents.model,)),
+        Kernel(refit, (parents.model, len(members) * stack.cost > _MOST_ROWS_UNTUNED)),
         len(parents.members),
         lambda index: pick((stack.plans, parents.estimate.parameters), index),
         repeats=repeats,

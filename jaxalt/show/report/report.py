@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxalt.analyses.decisions import Decisions, conditions_of, split_pair
+from jaxalt.collecting import collecting_seldom
 from jaxalt.errors import DataError
 from jaxalt.inference.prediction import estimands
 from jaxalt.inference.prediction.bound_options import (
@@ -82,7 +83,7 @@ def report(
     named = () if mission is None else mission.select_dtypes(exclude="number").to_numpy().ravel()
     title = "Accelerated life test report" if title is None else str(title)
     page = Page(title, PlainWords([*users_text(study), *named]))
-    with _ONE_AT_A_TIME, page.keeping_warnings():
+    with _ONE_AT_A_TIME, collecting_seldom(), page.keeping_warnings():
         fractions = _values(QUANTILE, _FRACTIONS if p is None else p)
         lives, periods = (np.ravel(np.asarray(each, object)).tolist() for each in (life, forecast))
         if (stress and not lives) or (fleet is not None and not periods):

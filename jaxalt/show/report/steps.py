@@ -35,14 +35,14 @@ def fill(
     """The two functions give the chapters on the model, and the figures of the extrapolation."""
     study, described = study_of(fit), description_of(fit)
     page.subtitle = f"{described.data_section().title}."
-    found = described.fit_check.added_to(described.findings())
-    page.warn(without(found, *ADVISE_BOOTSTRAP))
-    _test(page.chapter("test", "The test"), fit)
     in_steps = study.specification.kind is None
-    if study.specification.prior:
-        _prior(page.chapter("prior", "The prior"), fit, asked)
     rivals = precompilations(fit) if in_steps and not study.specification.prior else []
     with precompiling(partial(extrapolation.precompile, fit, asked), *rivals):
+        found = described.fit_check.added_to(described.findings())
+        page.warn(without(found, *ADVISE_BOOTSTRAP))
+        _test(page.chapter("test", "The test"), fit)
+        if study.specification.prior:
+            _prior(page.chapter("prior", "The prior"), fit, asked)
         describe_model(fit, page, asked)
     remarks, page.answer.parts = page.answer.parts, []
     chapter = page.chapter("extrapolation", f"{'3. ' if in_steps else ''}The extrapolation")

@@ -50,14 +50,13 @@ class CompetingDesign(Design):
     def for_each(self, function: Callable[..., Any], *own: Any) -> tuple:
         return tuple(map(function, self.modes, *own))
 
-    def stress(self, values: StressValues, shape: tuple[int, ...]) -> tuple:
-        return tuple(mode.stress(values, shape) for mode in self.modes)
+    def stress(
+        self, values: StressValues, shape: tuple[int, ...], from_first: bool = False
+    ) -> tuple:
+        return tuple(mode.stress(values, shape, from_first) for mode in self.modes)
 
     def origin(self, values: StressValues, count: int) -> tuple:
         return tuple(mode.origin(values, count) for mode in self.modes)
-
-    def on_rows(self, values: StressValues, shape: tuple[int, ...]) -> tuple:
-        return tuple(mode.on_rows(values, shape) for mode in self.modes)
 
     @cached_property
     def reported(self) -> Reported:
