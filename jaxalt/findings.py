@@ -4,25 +4,53 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
+USE_BOOTSTRAP = "method='bootstrap' (--bounds bootstrap)"
 OFFER_PRIOR = "What is known only roughly can be given as a range, with prior= (--prior)."
 
 
 class Finding:
-    """A stable `code`, and either a message or a function that makes one from the `values`."""
+    """A stable `code`, and either a statement or a function that makes one from the `values`.
 
-    def __init__(self, code: str, wording: str | Callable[..., str], **values: Any) -> None:
+    Its `bootstrap_advice` ends the message, unless the bound is the bootstrap's already.
+    """
+
+    def __init__(
+        self,
+        code: str,
+        wording: str | Callable[..., str],
+        bootstrap_advice: str = "",
+        **values: Any,
+    ) -> None:
         self.code, self.wording, self.values = code, wording, values
+        self.bootstrap_advice = bootstrap_advice
 
     @cached_property
-    def message(self) -> str:
+    def statement(self) -> str:
         return self.wording(**self.values) if callable(self.wording) else self.wording
+
+    @property
+    def message(self) -> str:
+        return " ".join(filter(None, [self.statement, self.bootstrap_advice]))
+
+    @property
+    def is_failed_check(self) -> bool:
+        return self.code.endswith("_check")
 
     def about(self, subject: str) -> "Finding":
         """The same, of one part of the whole, such as a failure mode."""
-        return Finding(self.code, lambda **_: f"{subject}: {self.message}", **self.values)
+        return Finding(
+            self.code,
+            lambda **_: f"{subject}: {self.statement}",
+            self.bootstrap_advice,
+            **self.values,
+        )
+
+    def calibrated(self) -> "Finding":
+        """For where the bound is the bootstrap's."""
+        return Finding(self.code, self.wording, **self.values)
 
     def __reduce__(self) -> tuple:
-        return Finding, (self.code, self.message), {"values": self.values}
+        return Finding, (self.code, self.statement, self.bootstrap_advice), {"values": self.values}
 
 
 def messages(findings: Iterable[Finding]) -> list[str]:

@@ -2,7 +2,6 @@
 
 import html
 import math
-import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -15,7 +14,6 @@ from jaxalt.tables.output import plain
 
 _WRAPPER = textwrap.TextWrapper(100, "  ", "    ", break_long_words=False, break_on_hyphens=False)
 _MOST_ROWS = 40
-_ADVISES_BOOTSTRAP = re.compile(r"(?<=\.) [A-Z](?:(?!\. ).)*method='bootstrap'.*?\.(?= |$)")
 
 
 class Section(NamedTuple):
@@ -102,11 +100,6 @@ def as_html(sections: Iterable[Section]) -> str:
             parts.append(f"<table>{head}<tbody>{body}</tbody></table>")
         parts.append(tagged("p", section.footnotes))
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
-
-
-def without_bootstrap_advice(message: str) -> str:
-    """For where the bound that is given is the bootstrap's already."""
-    return _ADVISES_BOOTSTRAP.sub("", message)
 
 
 def with_warnings(sections: list[Section], warnings: Sequence[str]) -> list[Section]:

@@ -1,15 +1,15 @@
-"""What a command adds when asked: the stress for a life, a forecast, or two groups' ratio."""
+"""The options for what a command answers besides the life of a new unit in use."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from jaxalt.cli.results import Result, Wanted
-from jaxalt.errors import DataError
 
 if TYPE_CHECKING:
-    from jaxalt.analyses.decisions import Decision
+    from jaxalt.analyses.decisions.decision import Decision
 
 Life = Annotated[list[str] | None, Option(help="The stress that gives this life.", metavar="TIME")]
 Find = Annotated[
@@ -25,90 +25,64 @@ Fleet = Annotated[
         help="For --forecast: age, count and stresses. [default: the survivors]", metavar="FILE"
     ),
 ]
+Age = Annotated[
+    str | None,
+    Option(help="Also answer for a unit that has survived so long.", metavar="TIME"),
+]
+UseEach = Annotated[
+    str | None,
+    Option(help="With --by: a table of each group's own conditions of use.", metavar="FILE"),
+]
 
 
-def asking(
-    asked: Wanted,
-    life: list[str] | None,
-    find: str | None,
-    forecast: list[str] | None = None,
-    fleet: str | None = None,
-) -> Wanted:
+def asking(asked: Wanted, **questions: Any) -> Wanted:
     """Checked before any long work."""
-    from jaxalt.analyses.decisions import Decisions
-    from jaxalt.tables.files.reader import read
+    from jaxalt.analyses.decisions.questions import Decisions
 
-    if (find and not life) or (fleet and not forecast):
-        raise DataError("--find goes with --life, and --fleet with --forecast. Give that too.")
-    p, units = (asked.percent or [0.5])[0], None if fleet is None else read(fleet)
-    return replace(asked, decisions=Decisions(life or (), find, p, forecast or (), units))
+    return replace(asked, decisions=Decisions.read(asked.percent, asked.t, **questions))
 
 
 def answer(asked: Wanted, fitted: Any, checked: bool, amend: Any = None) -> Result:
     """With `amend`, a kind of model adds its own figures, and its own stress for a life."""
-    from jaxalt.analyses.decisions import ratio_of_groups, split_pair
+    from jaxalt.analyses.decisions.listing import add_to_summary, records_of, with_decisions
     from jaxalt.results.fits import Fits
     from jaxalt.results.predictions import study_of
 
-    study, questions, page = study_of(fitted), asked.decisions, asked.for_page()
+    asked, decide = settle(asked, fitted, own_stress=amend is not None)
+    amend = amend or (lambda found: found)
+
+    def complete(summary: Any) -> Any:
+        summary, found = amend(summary), decide()
+        add_to_summary(study_of(fitted), summary, found, asked.mission)
+        summary.record["predictions"] += records_of(found)
+        return summary
+
+    if isinstance(fitted, Fits):
+        return asked.of_fits(fitted, lambda found: with_decisions(amend(found), decide()))
+    return asked.of_fit(fitted, checked, complete)
+
+
+def settle(
+    asked: Wanted, fitted: Any, own_stress: bool = False
+) -> tuple[Wanted, Callable[[], list["Decision"]]]:
+    """What is left to ask of new units in use, and the work that answers the rest."""
+    from jaxalt.analyses.decisions.ratios import ratio_of_groups, split_pair
+    from jaxalt.results.predictions import study_of
+
+    questions, mission, page = asked.decisions, asked.mission, asked.for_page()
     use, pair = split_pair(fitted, asked.use)
     bounds = {name: value for name, value in asked.bounds.items() if value is not None}
     asked = replace(asked, use=use, page=page)  # type: ignore[arg-type]
-    if questions.settle_use(study, use, asked.mission):
+    if questions.settle_use(study_of(fitted), use, mission):
         asked = replace(asked, use=None, percent=None)
+        asked = asked if questions.at_each is None else replace(asked, t=[], mission=None)
 
     def decide() -> list["Decision"]:
-        own = questions._replace(life=()) if amend else questions
-        found = own.answer(fitted, use, asked.mission, bounds)
+        own = questions._replace(life=()) if own_stress else questions
+        found = own.answer(fitted, use, mission, bounds)
         if pair:
             p = (page["p"] or [0.01])[0]
-            found.append(ratio_of_groups(fitted, pair, p, use, asked.mission, bounds))
+            found.append(ratio_of_groups(fitted, pair, p, use, mission, bounds))
         return found
 
-    if isinstance(fitted, Fits):
-        return asked.of_fits(fitted, lambda all: _to_groups(amend(all) if amend else all, decide()))
-    return asked.of_fit(
-        fitted, checked, lambda own: _to_summary(study, amend(own) if amend else own, decide())
-    )
-
-
-def _to_summary(study: Any, summary: Any, found: list["Decision"]) -> Any:
-    from jaxalt.results.opening import state_terms
-    from jaxalt.results.summary import prediction_record
-
-    if found and not summary.caveats:
-        uses = [use for each in found for use in each.conditions(study)]
-        summary.caveats.extend(state_terms(study, [], uses))
-    for each in found:
-        summary.opening.append(each.sentence)
-        summary.lives.insert(0, each.section(study))
-        summary.warnings.extend(each.findings)
-        more = {"method": each.bounds["method"]}
-        more |= {} if each.p is None else {"p": each.p, "stress": each.table.attrs["stress"]}
-        summary.record["predictions"] += [
-            prediction_record(each.quantity, t, each.at, row) | more
-            for t, row in zip(each.table.index, each.table.to_numpy(), strict=True)
-        ]
-    return summary
-
-
-def _to_groups(overview: Any, found: list["Decision"]) -> Any:
-    from jaxalt.results.overview import Column
-    from jaxalt.results.predictions import study_of
-
-    for each in found:
-        overview.opening.append(each.sentence)
-        overview.sections.insert(0, each.section(study_of(overview.fits)))
-        overview.warnings.extend(each.findings)
-        if each.quantity == "life_ratio":
-            overview = overview._replace(ratio={"p": each.p, **each.table.iloc[0].to_dict()})
-            continue
-        answers = each.table.to_numpy().reshape(len(overview.fits), -1, 4)
-        name = "failures_within"
-        if each.p is not None:
-            name = f"{each.table.attrs['stress']}_for_B{100 * each.p:.10g}_of"
-        for place, t in enumerate(each.table.index.get_level_values(-1)[: answers.shape[1]]):
-            column = Column(f"{name}_{t:.10g}", each.quantity, t, answers[:, place], each.at)
-            overview.predictions.append(column)
-            overview = overview._replace(table=overview.table.assign(**column.table))
-    return overview
+    return asked, decide

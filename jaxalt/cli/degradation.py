@@ -81,6 +81,8 @@ def degradation(
         list[str] | None,
         Option(help="The reliability and the median property at this age.", metavar="TIME"),
     ] = None,
+    age: decisions.Age = None,
+    use_each: decisions.UseEach = None,
     life: decisions.Life = None,
     find: decisions.Find = None,
     forecast: decisions.Forecast = None,
@@ -121,8 +123,11 @@ def degradation(
     if by and save:
         raise DataError("--save keeps one fit. With --by, write the results with --output.")
     files = {"output": output, "report": report, "save": save}
-    asked = wanted(use, mission, percent, at_time, request, json, [file, fleet], title, **files)
-    asked = decisions.asking(asked, life, find, forecast, fleet)
+    inputs = [file, fleet, use_each]
+    asked = wanted(use, mission, percent, at_time, request, json, inputs, title, **files)
+    asked = decisions.asking(
+        asked, life=life, stress=find, forecast=forecast, fleet=fleet, age=age, at_each=use_each
+    )
     data = o.read_table(file, sheet, encoding, separator, decimal)
     with working(device, scheduler):
         columns = _columns(measured or [], list(map(str, data.columns)))
@@ -147,7 +152,7 @@ def answer(
     shelf: float | None = None,
 ) -> Result:
     """What any fit is asked, and more. `shelf` is the confidence of a shelf life, if wanted."""
-    from jaxalt.analyses.decisions import split_pair
+    from jaxalt.analyses.decisions.ratios import split_pair
     from jaxalt.analyses.degradation import listing
     from jaxalt.results.fits import Fits
     from jaxalt.results.predictions import solved_of, study_of
@@ -158,7 +163,7 @@ def answer(
     stresses = listing.Stresses(lives, use, asked.percent or [0.5], questions.stress, asked.bounds)
     in_use = replace(asked, use=use, t=times)  # type: ignore[arg-type]
     if questions.settle_use(study, use, asked.mission):
-        in_use = replace(in_use, use=None, percent=None)
+        in_use = replace(in_use, use=None, percent=None, t=[])
 
     def amend_groups(found: Any) -> Any:
         found = listing.for_groups(found, stresses, in_use)

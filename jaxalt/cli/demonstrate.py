@@ -6,7 +6,7 @@ from typer import Option
 
 from jaxalt.cli import decisions
 from jaxalt.cli import options as o
-from jaxalt.cli.results import Result, Wanted, wanted
+from jaxalt.cli.results import Result, Wanted, point_to, wanted
 from jaxalt.cli.terminal import working
 from jaxalt.errors import DataError
 
@@ -51,6 +51,8 @@ def demonstrate(
         list[str] | None,
         Option(help="The reliability at this time, and a rate that changes.", metavar="TIME"),
     ] = None,
+    age: decisions.Age = None,
+    use_each: decisions.UseEach = None,
     life: decisions.Life = None,
     find: decisions.Find = None,
     confidence: Annotated[
@@ -100,10 +102,9 @@ def demonstrate(
         raise DataError("--save keeps one result. With --by, write the results with --output.")
     files = {"output": output, "report": report, "save": save}
     request["plan"] = None
-    asked = wanted(use, mission, percent, at_time, request, json, [file, profiles], title, **files)
-    if by and (life or find):
-        raise DataError("--life is for one demonstration. Leave --by out.")
-    asked = decisions.asking(asked, life, find)
+    inputs = [file, profiles, use_each]
+    asked = wanted(use, mission, percent, at_time, request, json, inputs, title, **files)
+    asked = decisions.asking(asked, life=life, stress=find, age=age, at_each=use_each)
     data = o.read_table(file, sheet, encoding, separator, decimal)
     with working(device, scheduler):
         shown = demonstrating.demonstrate(data, stresses, distribution, **options)
@@ -114,15 +115,24 @@ def demonstrate(
 
 
 def _of_groups(asked: Wanted, fits: "Fits") -> Result:
+    from jaxalt.analyses.decisions.listing import add_to_summary, columns_of, with_columns
     from jaxalt.analyses.demonstration.listing import list_groups
+    from jaxalt.results.predictions import study_of
 
+    asked, decide = decisions.settle(asked, fits)
     asked.check_conditions(fits)
     summary, table = list_groups(
         fits, asked.use, asked.p, asked.t, asked.mission, asked.bounds, asked.as_json
     )
+    if (found := decide()) and asked.use is None and asked.mission is None:
+        summary.opening.clear()  # which asks for conditions of use
+    add_to_summary(study_of(fits), summary, found, asked.mission)
+    columns = columns_of(found, len(fits))
+    table = with_columns(table, columns)
+    for number, record in enumerate(summary.record.get("groups", ())):
+        record["predictions"] += [each.record(number, {}) for each in columns]
     if asked.output is not None:
         asked.write(fits, table, summary.record["bounds"])
     asked.write_report(fits)
-    return Result.of(
-        summary.sections, summary.record, summary.warnings, len(fits.reasons) < len(fits)
-    )
+    sections = summary.sections(point_to(summary.warnings))
+    return Result.of(sections, summary.record, summary.warnings, len(fits.reasons) < len(fits))

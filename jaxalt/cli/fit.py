@@ -52,6 +52,8 @@ def fit(
     mission: o.Mission = None,
     percent: o.Percent = None,
     at_time: o.AtTime = None,
+    age: decisions.Age = None,
+    use_each: decisions.UseEach = None,
     life: decisions.Life = None,
     find: decisions.Find = None,
     forecast: decisions.Forecast = None,
@@ -97,22 +99,18 @@ def fit(
     if by and save:
         raise DataError("--save keeps one fit. With --by, write the results with --output.")
     groups = o.columns(by)
+    questions = {"life": life, "stress": find, "forecast": forecast, "fleet": fleet}
+    questions |= {"age": age, "at_each": use_each}
     if os.path.isdir(file) and groups:
-        if lot or mode is not None:
-            raise DataError(
-                f"--{'lot' if mode is None else 'mode'} is not available for a folder of Parquet "
-                "files. Give one file."
-            )
-        if life or find or forecast or fleet:
-            raise DataError(
-                "--life and --forecast need one file, and not a folder of Parquet files."
-            )
+        if mode is not None:
+            raise DataError("--mode is not available for a folder of Parquet files. Give one file.")
         if output is None or report is not None:
             raise DataError(
                 "A folder of Parquet files needs a folder as --output, and has no report."
             )
         asked = wanted(use, mission, percent, at_time, request, json, [])
-        options |= {"at": asked.use, "mission": asked.mission, "p": asked.p, "t": asked.t}
+        options |= {"at": asked.use, "mission": asked.mission, "t": asked.t, **questions}
+        options["p"] = asked.percent or ([0.5] if life else asked.p)
         with working(device, scheduler):
             from jaxalt.analyses.bulk.parquet import fit_parquet
 
@@ -122,10 +120,9 @@ def fit(
         return
 
     files = {"output": output, "report": report, "save": save}
-    asked = wanted(
-        use, mission, percent, at_time, request, json, [file, profiles, fleet], title, **files
-    )
-    asked = decisions.asking(asked, life, find, forecast, fleet)
+    inputs = [file, profiles, fleet, use_each]
+    asked = wanted(use, mission, percent, at_time, request, json, inputs, title, **files)
+    asked = decisions.asking(asked, **questions)
     data = o.read_table(file, sheet, encoding, separator, decimal)
     with working(device, scheduler):
         one, many = (fitting.fit, fitting.fit_many) if mode is None else (fit_modes, fit_modes)

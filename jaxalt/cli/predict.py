@@ -17,6 +17,7 @@ def predict(
     mission: o.Mission = None,
     percent: o.Percent = None,
     at_time: o.AtTime = None,
+    age: decisions.Age = None,
     life: decisions.Life = None,
     find: decisions.Find = None,
     forecast: decisions.Forecast = None,
@@ -54,7 +55,7 @@ def predict(
         output=output,
         report=report,
     )
-    asked = decisions.asking(asked, life, find, forecast, fleet)
+    asked = decisions.asking(asked, life=life, stress=find, forecast=forecast, fleet=fleet, age=age)
     with working(device, scheduler):
         fit = load(file)
         kind = degradation if study_of(fit).specification.kind == "degradation" else decisions

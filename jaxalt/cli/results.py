@@ -34,12 +34,8 @@ class Result:
     def of(
         cls, sections: list["Section"], record: dict, findings: list[Finding], fitted: bool = True
     ) -> "Result":
-        from jaxalt.text import without_bootstrap_advice
-
         done = record.get("bounds", {}).get("method") == "bootstrap"
-        codes = {
-            without_bootstrap_advice(f.message) if done else f.message: f.code for f in findings
-        }
+        codes = {(each.calibrated() if done else each).message: each.code for each in findings}
         diagnostics = [{"code": code, "message": message} for message, code in codes.items()]
         return cls(sections, record | {"diagnostics": diagnostics}, list(codes), fitted)
 
@@ -49,27 +45,18 @@ class Result:
         if as_json:
             show_json(self.record | {"warnings": self.warnings})
         else:
-            print(as_text(filter(None, map(self._without_warnings, self.sections))))
+            print(as_text(self.sections))
         show_warnings(self.warnings)
         if not self.fitted:
             raise FitError("None of the groups has an estimate. Each one's status says why.")
 
-    def _without_warnings(self, section: "Section") -> "Section | None":
-        """Each is printed once, on standard error. The answer only says that there are some."""
-        from jaxalt.results.opening import in_brief
 
-        brief, sentences = in_brief(self.warnings), list(section.sentences)
-        if not section.title and set(brief) & set(sentences):
-            count = "warning" if len(self.warnings) == 1 else f"{len(self.warnings)} warnings"
-            failed = any(d["code"].endswith("_check") for d in self.record.get("diagnostics", ()))
-            why = "The model failed a check. " if failed else ""
-            sentences.append(f"{why}Read the {count} before relying on this.")
-        own = {*brief, *self.warnings}
-        if section.title.startswith("Checks"):  # a mode's warning also names the mode
-            own |= {each for each in sentences if any(w.endswith(each) for w in self.warnings)}
-        kept = [each for each in sentences if each not in own]
-        is_emptied = sentences and not kept and section.table is None
-        return None if is_emptied else section._replace(sentences=kept)
+def point_to(findings: list[Finding]) -> list[str]:
+    """Each is printed once, on standard error. The answer only says that there are some."""
+    count = len(messages(findings))
+    some = "warning" if count == 1 else f"{count} warnings"
+    why = "The model failed a check. " if any(each.is_failed_check for each in findings) else ""
+    return [f"{why}Read the {some} before relying on this."] if count else []
 
 
 @dataclass(frozen=True)
@@ -91,8 +78,7 @@ class Wanted:
 
     def for_page(self) -> dict[str, Any]:
         asked = {"at": self.use, "mission": self.mission, "p": self.percent, "t": self.t}
-        names = ("life", "stress", "forecast", "fleet") if self.decisions else ()
-        return self.page or asked | {name: getattr(self.decisions, name) for name in names}
+        return self.page or asked | (self.decisions.options if self.decisions else {})
 
     @property
     def p(self) -> list[float]:
@@ -138,7 +124,7 @@ class Wanted:
         if checked:
             with doing("checking the model"):
                 checks = description_of(fit).checks()
-            record["checks"], last_sections = checks.record, checks.sections
+            record["checks"], last_sections = checks.record, checks.sections()
             summary = summary._replace(warnings=checks.added_to(summary.warnings))
         if self.output is not None:
             rows = [
@@ -149,10 +135,11 @@ class Wanted:
             last = list(summary.parameters.columns)
             self.write(fit, table[[n for n in table if n not in last] + last], record["bounds"])
         self.write_report(fit)
-        return Result.of(summary.sections + last_sections, record, summary.warnings)
+        sections = summary.sections(point_to(summary.warnings)) + last_sections
+        return Result.of(sections, record, summary.warnings)
 
     def of_fits(self, fits: "Fits", amend: Callable | None = None) -> Result:
-        from jaxalt.results.opening import in_brief, state_terms
+        from jaxalt.results.opening import state_terms
         from jaxalt.results.overview import overview
         from jaxalt.results.predictions import description_of, study_of
         from jaxalt.study.words import group_name
@@ -184,9 +171,8 @@ class Wanted:
             lacking = f"{len(reasons):,} of {len(fits):,} groups have no estimate."
             warnings.insert(0, Finding("without_estimate", lacking))
         if found.opening:
-            brief = in_brief(messages(warnings))
-            terms = state_terms(study_of(fits), [], [found.use], self.mission)
-            sections.insert(0, Section("", [" ".join(found.opening + terms), *brief]))
+            terms = state_terms(study_of(fits), [], [found.use, *found.reached], self.mission)
+            sections.insert(0, Section("", [" ".join(found.opening + terms), *point_to(warnings)]))
         return Result.of(sections, record, warnings, len(reasons) < len(fits))
 
     def check_conditions(self, fitted: "Fit | Fits") -> None:
@@ -215,7 +201,7 @@ class Wanted:
 
     def _stated(self, fitted: "Fit | Fits", details: dict[str, Any]) -> dict[str, Any]:
         """How the bounds were made, and for which conditions."""
-        from jaxalt.analyses.decisions import conditions_of
+        from jaxalt.analyses.decisions.decision import conditions_of
         from jaxalt.results.predictions import study_of
         from jaxalt.study.priors import say_priors
         from jaxalt.study.words import time_unit

@@ -44,17 +44,17 @@ def ratio_test(
     """`gain` is in log-likelihood, and `inflation` the statistic's null mean over `df`."""
     statistic = max(2 * float(gain), 0.0)
     p_value, corrected = (chi_square_tail(x, df) for x in (statistic, statistic / inflation))
-    evidence = f"chi-square {statistic:.4g} on {df:,} df, {_chance(p_value)}"
+    evidence = f"chi-square {statistic:.4g} on {df:,} df, {say_p_value(p_value)}"
     if corrected < LEVEL:
         sentence = f"{rejected} ({evidence}). {advice}".rstrip()
     elif p_value < LEVEL:
-        sentence = f"{kept} ({evidence}, but {_chance(corrected)} allowing for few {few})."
+        sentence = f"{kept} ({evidence}, but {say_p_value(corrected)} allowing for few {few})."
     else:
         sentence = f"{kept} ({evidence})."
     return RatioTest(statistic, df, p_value, corrected, sentence)
 
 
-def _chance(p: float) -> str:
+def say_p_value(p: float) -> str:
     return "p < 0.0001" if p < 1e-4 else f"p = {p:.2f}" if p > 0.1 else f"p = {p:.2g}"
 
 

@@ -247,10 +247,16 @@ class Degradation(Standardised):
         terms = self.log_time_at(p, z, stress) + Normal().log_pdf(z)
         return logsumexp(terms, b=2 * nodes * weights) + jnp.log(last - first)
 
+    def _log_u(self, p: Values, log_time: Array, stress: Stress) -> Array:
+        return self._way(p, stress)[1] * exposure.log_age(*self.ageing(p, stress), log_time)[0]
+
+    def median_reading(self, p: Values, log_time: Array, stress: Stress) -> Array:
+        """Of a unit with the median start and the median rate."""
+        return p["new"] + self.drift(p, self._log_u(p, log_time, stress))
+
     def reading(self, p: Values, log_time: Array, z: Array, stress: Stress) -> Array:
         """The property of the unit at z, without the error of measuring it."""
-        log_u = self._way(p, stress)[1] * exposure.log_age(*self.ageing(p, stress), log_time)[0]
-        scatter = self._scatter(p, 1.0)
+        log_u, scatter = self._log_u(p, log_time, stress), self._scatter(p, 1.0)
         drift = self.drift(p, log_u - self.rate_spread(p) * z if self.clustered else log_u)
         if not (self.lots or self.own_start):
             return p["new"] + drift - (0.0 if self.repeated else scatter * z)

@@ -99,9 +99,13 @@ class RandomEffect(Wrapper):
     def marginal(self, p: Values, given: GivenEffects) -> Array:
         return given.average(given.function, given.arguments, given.start, self.nodes).sum()
 
-    def in_likeliest_lots(self, p: Values, rows: Rows) -> Rows:
-        """The data for the wrapped model, with each lot's most likely effect taken as known."""
-        effects = p[LOT_SIGMA] * self.given_effects(p, rows).peaks()[0][rows.extra[LOT]]
+    def in_likeliest_lots(self, p: Values, rows: Rows, noise: Array | float = 0.0) -> Rows:
+        """The data for the wrapped model, with each lot's most likely effect taken as known.
+
+        Each is moved by `noise` of its standard errors.
+        """
+        peak, curvature = self.given_effects(p, rows).peaks()
+        effects = p[LOT_SIGMA] * (peak + noise / jnp.sqrt(curvature))[rows.extra[LOT]]
         return rows._replace(stress=shifted(rows.stress, effects))
 
     def in_use(self, p: Values, stress: Stress) -> tuple[Model, Stress]:

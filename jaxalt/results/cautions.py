@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxalt.findings import OFFER_PRIOR, Finding, messages
+from jaxalt.findings import OFFER_PRIOR, USE_BOOTSTRAP, Finding, messages
 from jaxalt.inference.checks.goodness_of_fit import screen
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.prediction.bounds import too_few_for_a_bootstrap
@@ -60,18 +60,17 @@ def noted(findings: Mapping[int, Iterable[Finding]]) -> list[Caution]:
     ]
 
 
-def optimistic(count: int, noun: str = "failure", **what: str) -> Finding:
-    def say(**values: str) -> str:
-        return f"{_say_optimistic(**values)} {OFFER_PRIOR}"
+def optimistic(
+    count: int,
+    noun: str = "failure",
+    what: str = "Fisher bounds are optimistic",
+    offer: str = OFFER_PRIOR,
+) -> Finding:
+    def say(counted: str) -> str:
+        return f"With only {counted}, {what}: they hold less often than they claim. {offer}".strip()
 
-    return Finding(f"few_{noun}s", say, counted=words.counted(count, noun), **what)
-
-
-def _say_optimistic(counted: str, what: str = "Fisher bounds are optimistic") -> str:
-    return (
-        f"With only {counted}, {what}: they hold less often than they claim. For a bound to sign, "
-        "use method='bootstrap' (--bounds bootstrap)."
-    )
+    advice = f"For a bound to sign, use {USE_BOOTSTRAP}."
+    return Finding(f"few_{noun}s", say, advice, counted=words.counted(count, noun))
 
 
 def of_failures(failures: np.ndarray, survivors: np.ndarray, model: Model) -> list[Caution]:
@@ -113,8 +112,7 @@ def of_lots(solved: Solved) -> list[Caution]:
     lots = np.bincount(group[first], minlength=solved.count)
 
     def finding(number: int) -> Finding:
-        what = "Fisher and likelihood bounds are too narrow"
-        return Finding("few_lots", _say_optimistic, counted=f"{lots[number]} lots", what=what)
+        return optimistic(lots[number], "lot", "Fisher and likelihood bounds are too narrow", "")
 
     return [Caution("few_lots", np.flatnonzero(lots < _ENOUGH_LOTS), finding)]
 
@@ -122,12 +120,11 @@ def of_lots(solved: Solved) -> list[Caution]:
 def count_groups(cautions: Iterable[Caution], groups: pd.Index) -> list[Finding]:
     """One finding for each kind, with the first group's words."""
 
-    def counted(code: str, numbers: np.ndarray, finding: Callable, alike: bool) -> Finding:
+    def counted(_: str, numbers: np.ndarray, finding: Callable, alike: bool) -> Finding:
         names = [str(label) for label in groups[numbers[:3]]]
         some = ", ".join([*names, "…"] if len(numbers) > 3 else names)
-        whose = ":" if alike or len(numbers) == 1 else f", such as {names[0]}:"
-        example = finding(int(numbers[0])).message
-        return Finding(code, f"In {len(numbers):,} of the groups ({some}){whose} {example}")
+        whose = "" if alike or len(numbers) == 1 else f", such as {names[0]}"
+        return finding(int(numbers[0])).about(f"In {len(numbers):,} of the groups ({some}){whose}")
 
     return [counted(*each) for each in cautions]
 

@@ -39,7 +39,7 @@ from jaxalt.results.summary import FRACTIONS
 from jaxalt.study.priors import without_priors
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
-from jaxalt.text import Readable, Section, as_text, with_warnings
+from jaxalt.text import Readable, Section, as_text
 
 
 class Fit(Predictions, Readable):
@@ -121,7 +121,7 @@ class Fit(Predictions, Readable):
             self._described.fit_check,
         )
         found = found._replace(warnings=checked.added_to(found.warnings))
-        return as_text(with_warnings(found.sections + checked.sections, messages(found.warnings)))
+        return as_text(found.page(checked.sections()))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the data, the model and the results as JSON, for `jaxalt.load`."""
@@ -218,8 +218,7 @@ class Fit(Predictions, Readable):
         return resources.using(device=self._solved.device)
 
     def _sections(self) -> list[Section]:
-        return self._described.summarise().sections
+        return self._described.summarise().sections()
 
     def _page(self) -> list[Section]:
-        found = self._described.summarise()
-        return with_warnings(found.sections, messages(found.warnings))
+        return self._described.summarise().page()

@@ -1,7 +1,6 @@
 """The sentences with which a summary, the command and a report open: the answer."""
 
 import math
-import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -10,14 +9,12 @@ import numpy as np
 
 from jaxalt.inference.prediction.bound_options import POSTERIOR
 from jaxalt.study import words
-from jaxalt.study.durations import HOURS_IN, hours_in_unit
 from jaxalt.study.priors import say_priors
 from jaxalt.study.study import Study
 from jaxalt.study.words import METHOD_TITLES, name_life
 from jaxalt.tables.profiles import read_profiles
 
 LEADING_FRACTION = 0.01  # unless others were asked for
-_END_OF_SENTENCE = re.compile(r"(?<=\.) (?=[A-Z])")
 
 BoundDetails = Mapping[str, Any]  # the `confidence`, `side` and `method` of some answers
 
@@ -27,27 +24,18 @@ def state_answers(
     where: str,
     records: Sequence[Mapping[str, Any]],
     how: BoundDetails,
-    unit: str | None = None,
 ) -> list[str]:
     """A sentence for each record of a life or a reliability, all at one condition."""
-    life, time = partial(words.life_text, study), partial(words.time_text, study)
-    if unit in HOURS_IN and (hours := hours_in_unit(study)):  # as the times were asked for
-        life = time = partial(_in_unit, hours / HOURS_IN[unit], unit)
     sentences: list[str] = []
     for record in records:
         text: Callable[[float], str] = words.chance
         if "p" in record:
-            subject, text = name_life(record["p"]), life
+            subject, text = name_life(record["p"]), partial(words.life_text, study)
         else:
-            subject = f"reliability at {time(record['t'])}"
+            subject = f"reliability at {words.time_text(study, record['t'])}"
         start = "The" if sentences or not where else f"{where[0].upper()}{where[1:]}, the"
         sentences.append(state(f"{start} {subject}", record, text, how))
     return sentences
-
-
-def _in_unit(factor: float, unit: str, value: float) -> str:
-    text = words.number(value * factor)
-    return f"{text} {unit.removesuffix('s') if text == '1' else unit}"
 
 
 def state(
@@ -77,10 +65,14 @@ def name_certainty(method: str) -> str:
     return "probability" if method == POSTERIOR else "confidence"
 
 
+def assumed_values(study: Study) -> dict[str, float]:
+    return study.design.fixed | dict(getattr(study.specification, "assumed", ()))
+
+
 def state_assumed(study: Study) -> list[str]:
     """What the answer takes from the analyst, and not from the data."""
     sentences = []
-    if fixed := study.design.fixed | dict(getattr(study.specification, "assumed", ())):
+    if fixed := assumed_values(study):
         assumed = words.listed([f"{name} = {value:g}" for name, value in fixed.items()])
         sentences.append(f"It assumes {assumed}, and its bounds take that as certain.")
     if priors := say_priors(study):
@@ -145,12 +137,6 @@ def state_least_bound(study: Study, lower: np.ndarray, groups: Any, how: BoundDe
         value = words.life_text(study, lower[least])
         return [f"The least of their {level} lower bounds is {value} ({name}).", state_kind(how)]
     return [f"For {name} no {level} lower bound was found.", state_kind(how)]
-
-
-def in_brief(warnings: Sequence[str]) -> list[str]:
-    """What each warning finds. Its advice follows elsewhere."""
-    findings = (_END_OF_SENTENCE.split(warning, maxsplit=1)[0] for warning in warnings)
-    return [f"Warning: {finding}" for finding in dict.fromkeys(findings)]
 
 
 def what_to_give(study: Study) -> str:

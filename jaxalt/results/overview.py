@@ -1,6 +1,6 @@
 """Everything asked of many fits, in one table with a row for each group."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -35,7 +35,12 @@ class Column(NamedTuple):
     quantity: str
     value: float
     answers: np.ndarray  # (groups, 4)
-    at: dict[str, Any] | None = None  # if these are not the conditions of use
+    at: list[dict[str, Any]] | None = None  # for all or for each, if not the conditions of use
+    more: dict[str, Any] = {}  # for its records
+
+    def record(self, number: int, use: dict[str, Any]) -> dict[str, Any]:
+        at = use if self.at is None else self.at[number % len(self.at)]
+        return prediction_record(self.quantity, self.value, at, self.answers[number]) | self.more
 
     @property
     def table(self) -> dict[str, np.ndarray]:
@@ -55,6 +60,7 @@ class Overview(NamedTuple):
     counts: list[str]  # the columns of `tally`
     opening: list[str]
     ratio: dict[str, Any] | None = None  # of two groups' lives, if that was asked
+    reached: Sequence[dict[str, Any]] = ()  # the conditions of any other answers
 
     def records(self) -> list[dict[str, Any]]:
         names, reasons = study_of(self.fits).design.reported.names, solved_of(self.fits).reasons
@@ -68,15 +74,7 @@ class Overview(NamedTuple):
                     name: dict(zip(COLUMNS, values, strict=True))
                     for name, values in zip(names, self.parameters()[number].tolist(), strict=True)
                 },
-                "predictions": [
-                    prediction_record(
-                        each.quantity,
-                        each.value,
-                        self.use if each.at is None else each.at,
-                        each.answers[number],
-                    )
-                    for each in self.predictions
-                ],
+                "predictions": [each.record(number, self.use) for each in self.predictions],
             }
             for number, (group, row) in enumerate(
                 zip(leading.index, leading.to_dict("records"), strict=True)

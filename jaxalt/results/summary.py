@@ -1,5 +1,6 @@
 """What an engineer wants to read about a fit, as sections and as plain records."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,13 +18,13 @@ from jaxalt.objectives.quantities import MEAN, QUANTILE, SCORE, Quantity
 from jaxalt.results import opening
 from jaxalt.results.equations import ModelText
 from jaxalt.study import words
-from jaxalt.study.durations import read_times, unit_asked
+from jaxalt.study.durations import read_times, times_in, unit_asked
 from jaxalt.study.modes.tables import ModeStudy
 from jaxalt.study.situations import read_situations
 from jaxalt.study.study import Data, Study
 from jaxalt.study.words import METHOD_TITLES, name_life
 from jaxalt.tables.conditions import Conditions
-from jaxalt.text import Section, figure
+from jaxalt.text import Section, figure, with_warnings
 
 FRACTIONS = (0.001, 0.01, 0.1, 0.5)
 _MOST_LEVELS_WITH_FACTORS = 40
@@ -48,11 +49,16 @@ class Summary(NamedTuple):
     model_title: str = "Model"
     prior: Section | None = None
 
-    @property
-    def sections(self) -> list[Section]:
-        """Of the warnings these hold only the gist, beside the answer."""
+    def page(self, checks: Sequence[Section] = ()) -> list[Section]:
+        """With each warning once: under the answer if there is one, and otherwise at the end."""
+        warnings = messages(self.warnings)
+        if not (self.opening or self.remarks):
+            return with_warnings([*self.sections(), *checks], warnings)
+        return [*self.sections([f"Warning: {each}" for each in warnings]), *checks]
+
+    def sections(self, under_answer: Sequence[str] = ()) -> list[Section]:
         answer = " ".join(self.opening + self.remarks)
-        lines = [answer, *opening.in_brief(messages(self.warnings)), " ".join(self.caveats)]
+        lines = [answer, *under_answer, " ".join(self.caveats)]
         return [
             *([Section("", list(filter(None, lines)))] if answer else []),
             self.data,
@@ -150,9 +156,10 @@ def add_lives(study: Study, summary: Summary, wanted: Wanted, p: ArrayLike, t: A
                 for quantity, key, values in leading
                 for value in values
             ]
-            summary.opening.extend(
-                opening.state_answers(study, where, stated, predictor.details, unit)
-            )
+            with times_in(study, unit):
+                summary.opening.extend(
+                    opening.state_answers(study, where, stated, predictor.details)
+                )
         summary.lives.append(_life_section(study, where, records, predictor.bounds_name))
         if has_factors and 1 < len(cells) <= _MOST_LEVELS_WITH_FACTORS:
             records += _add_factors(study, summary, cells, use, predictor)
@@ -212,6 +219,7 @@ def prediction_record(
 ) -> dict[str, Any]:
     key = {
         "quantile": "p",
+        "remaining_life": "p",
         "life_ratio": "p",
         "acceleration_factor": "test",
         "mean_life": None,

@@ -157,6 +157,10 @@ def _doubt_crossing(study: Study, at: Conditions) -> list[Finding]:
     return [Finding("crossed_conditions", sentence)]
 
 
+def names_groups(frame: pd.DataFrame, groups: pd.Index) -> bool:
+    return all(matching_columns(name, list(frame.columns)) for name in groups.names)
+
+
 def match_groups(groups: pd.Index, frame: pd.DataFrame) -> tuple[list[Any], pd.Index, pd.Index]:
     """The frame's columns that name a group, and as text the labels of its rows and of `groups`."""
     keys = frame.iloc[:, [find_column(name, list(frame.columns)) for name in groups.names]]

@@ -4,13 +4,13 @@ import pty
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import jaxalt
 from jaxalt.cli.results import Result
 from jaxalt.findings import Finding
-from jaxalt.text import Section
 from tests.cli.support import command
 from tests.support import lots, printed
 
@@ -136,17 +136,21 @@ def test_warnings_go_to_standard_error_once():
     assert (ran.out + ran.err).count("far extrapolation") == ran.err.count("far extrapolation") == 1
 
 
-def test_a_failed_check_is_printed_once(capsys):
-    failed = "The fit is poor. Try another."
-    sections = [
-        Section("", ["The answer.", "Warning: The fit is poor."]),
-        Section("Checks", [failed]),
-    ]
-    Result.of(sections, {}, [Finding("distribution_check", failed)]).show(as_json=False)
-    assert tuple(capsys.readouterr()) == (
-        "The answer.\nThe model failed a check. Read the warning before relying on this.\n",
-        f"Warning: {failed}\n",
-    )
+def test_a_failed_check_is_printed_once():
+    random = np.random.default_rng(0)
+    hours = np.append(random.weibull(8, 60), 100 * random.weibull(8, 60))
+    pd.DataFrame({"hours": hours}).to_csv("two.csv", index=False)
+    ran = command("fit two.csv --resamples 99")
+    assert ran.out.splitlines()[1].startswith("The model failed a check. Read the ")
+    assert ran.err.count("does not fit the data") == 1 and "does not fit the data" not in ran.out
+
+
+def test_a_bootstrap_bound_is_not_told_to_use_the_bootstrap():
+    advice = "Until then, use the bootstrap."
+    findings = [Finding("very_few_lots", "4 lots are few.", advice).about("Mode 'a'")]
+    for method, rest in (("fisher", f" {advice}"), ("bootstrap", "")):
+        result = Result.of([], {"bounds": {"method": method}}, findings)
+        assert result.warnings == [f"Mode 'a': 4 lots are few.{rest}"]
 
 
 def test_help_imports_neither_jax_nor_pandas():

@@ -10,7 +10,7 @@ from scipy import stats
 
 import jaxalt
 from tests.cli.support import command
-from tests.support import stopped
+from tests.support import K, stopped
 
 pytestmark = pytest.mark.xdist_group("decisions")
 VOLTS, HEAT = {"Voltage": "power"}, {"temp_c": "arrhenius"}
@@ -184,3 +184,74 @@ def test_each_group_has_its_own_fleet_and_decisions(tmp_path):
         fits.forecast(300, fleet, at={"volts": 8})
     with pytest.raises(jaxalt.DataError, match="no group 'C'"):
         fits.forecast(300, fleet.replace("A", "C"))
+
+
+def law_of(p, volts):
+    return stats.weibull_min(p["shape"], scale=np.exp(p["intercept"]) * volts ** p["volts"])
+
+
+def test_the_command_says_what_a_burn_in_buys(tmp_path):
+    parts().drop(columns="part").to_csv(tmp_path / "parts.csv", index=False)
+    asked = f"fit {tmp_path}/parts.csv --stress volts=power --use volts=8 --age 10d --no-checks"
+    record = json.loads(command(f"{asked} --percent 10 --at-time 100 --json").out)
+    law = law_of({name: row["estimate"] for name, row in record["parameters"].items()}, 8)
+    found = {each["quantity"]: each for each in record["predictions"]}
+    assert found["quantile"]["estimate"] == pytest.approx(law.ppf(0.1))
+    assert found["remaining_life"]["estimate"] == pytest.approx(law.isf(0.9 * law.sf(240)) - 240)
+    further = found["conditional_reliability"]
+    assert further["estimate"] == pytest.approx(law.sf(340) / law.sf(240))
+    assert (further["age"], further["t"], further["at"]) == (240, 100, {"volts": 8})
+    assert "of a unit that has survived 10 days is" in command(asked).out
+    assert "Ask for those apart" in command(f"{asked} --life 100").err
+
+
+def test_each_groups_own_conditions_in_the_command_the_report_and_a_parquet_folder(tmp_path):
+    own = pd.DataFrame({"part": ["B", "A"], "volts": [4.0, 6.0]})
+    own.to_csv(tmp_path / "own.csv", index=False)
+    (tmp_path / "in").mkdir()
+    parts().to_parquet(tmp_path / "in" / "parts.parquet")
+    fits = jaxalt.fit_many(parts(), {"volts": "power"}, by="part")
+    laws = [law_of(fits.table.loc[part], volts) for part, volts in own[::-1].to_numpy()]
+    asked = f"--stress volts=power --by part --use-each {tmp_path}/own.csv --percent 10 --age 50"
+    asked += f" --at-time 100 --output {tmp_path}"
+    command(f"fit {tmp_path}/in/parts.parquet {asked}/out.xlsx")
+    command(f"fit {tmp_path}/in {asked}/out")
+    for found in (jaxalt.read(tmp_path / "out.xlsx"), pd.read_parquet(tmp_path / "out")):
+        assert found["at volts"].tolist() == [6, 4]
+        assert found["B10"].tolist() == pytest.approx([law.ppf(0.1) for law in laws])
+        further = [law.sf(150) / law.sf(50) for law in laws]
+        assert found["reliability_at_100_after_50"].tolist() == pytest.approx(further)
+    page = jaxalt.report(fits, at_each=own, p=0.1)
+    low = min(law.ppf(0.1) for law in laws)
+    assert f"own conditions runs from {low:.4g} hours" in page
+    factors = sorted((volts / 10) ** fits.table.loc[part, "volts"] for part, volts in own.values)
+    assert "{:.2g} to {:.2g} times that at each group".format(*factors) in page
+    assert "volts was tested from 10 to 20" in page and "For the life in use" not in page
+
+
+def test_each_demonstration_has_its_own_hottest_use(tmp_path):
+    data = pd.DataFrame({"part": ["A", "B"], "hours": 1000, "failed": 0, "count": [77, 231]})
+    data.assign(temp_c=125).to_csv(tmp_path / "htol.csv", index=False)
+    asked = "--stress temp_c=arrhenius --fixed temp_c=0.7 --by part --life 10y --percent 1 --json"
+    record = json.loads(command(f"demonstrate {tmp_path}/htol.csv {asked} --side lower").out)
+    for group, units in zip(record["groups"], data["count"], strict=True):
+        (found,) = group["predictions"]
+        least = -np.log(0.99) * 2 * 1000 * units / stats.chi2.ppf(0.9, 2)
+        colder = 1 / (found["lower"] + 273.15) - 1 / 398.15
+        assert least * np.exp(0.7 * colder / K) == pytest.approx(87_600)
+
+
+def test_survivors_are_forecast_in_their_own_lots():
+    random, lot = np.random.default_rng(0), np.repeat(np.arange(8), 40)
+    life = 1000 * np.exp(np.linspace(-0.7, 0.7, 8))[lot] * random.weibull(3, 320)
+    data = stopped(life, 800, lot=lot)
+    fit = jaxalt.fit(data, lot="lot")
+    p, left = fit.parameters["estimate"], np.bincount(lot, life > 800)
+    law = stats.weibull_min(
+        p["shape"], scale=np.exp(p["intercept"] + fit.lot_effects()["estimate"])
+    )
+    found = fit.forecast(300, resamples=400).iloc[0]
+    chances = 1 - law.sf(1100) / law.sf(800)
+    assert found["estimate"] == pytest.approx(left @ chances)
+    assert found["std_error"] > np.sqrt(left @ (chances * (1 - chances)))
+    assert found["lower"] <= ((life > 800) & (life < 1100)).sum() <= found["upper"]

@@ -16,6 +16,8 @@ from jaxalt._version import __version__
 from jaxalt.analyses.bulk import folders
 from jaxalt.analyses.bulk.parts import PartReader, Read, part_reader, plain_columns
 from jaxalt.analyses.bulk.results import Results, read_results
+from jaxalt.analyses.decisions.listing import with_decisions
+from jaxalt.analyses.decisions.questions import Decisions
 from jaxalt.engine import resources
 from jaxalt.engine.cluster import run_tasks
 from jaxalt.errors import DataError, warn
@@ -25,9 +27,11 @@ from jaxalt.inference.prediction.bound_options import BoundOptions, read_count, 
 from jaxalt.models.families import Distribution
 from jaxalt.results.fit import Fit
 from jaxalt.results.fits import Fits
-from jaxalt.results.overview import overview
+from jaxalt.results.overview import Overview, overview
+from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.study.options import FitOptions, check_options, read_study
 from jaxalt.study.priors import read_priors
+from jaxalt.study.situations import names_groups
 from jaxalt.study.specification import Specification, Stresses, specify
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
@@ -40,6 +44,7 @@ from jaxalt.tables.notation.headers import as_names, matching_columns
 _MOST_WARNINGS = 20
 _MOST_PARTS_HELD = 8  # of unsorted rows, in memory; more go through scratch files
 _COUNTS = ("statuses", "cautions")
+_QUESTIONS = ("life", "stress", "forecast", "fleet", "age", "at_each")
 _MODEL_OPTIONS = ("interactions", "sigma", "fixed", "threshold")
 _OPTIONS_OF_VERSION_1 = (
     *_MODEL_OPTIONS,
@@ -73,6 +78,7 @@ class _Job(NamedTuple):
     digest: str
     reader: PartReader
     questions: tuple  # what `overview` takes after the fits
+    decisions: Decisions
 
     def origin(self, part: Part) -> dict[str, Any]:
         """What the results of this part, and of no other, have in their notes."""
@@ -101,12 +107,14 @@ def fit_parquet(
     """`fit_many` for a Parquet file or folder of any size, with results as Parquet in `output`.
 
     With `at` or `mission`, each group also gets the quantiles `p` and the reliability at times `t`.
-    The options are those of `fit` and of a prediction. The same call again finishes a run that was
+    The options are those of `fit` and of a prediction, and the questions of `report`: `life`,
+    `stress`, `forecast`, `fleet`, `age` and `at_each`. The same call again finishes a run that was
     interrupted. With a Dask `client`, the workers must see both folders.
     """
     bounds: Any = {
         k: from_polars(options.pop(k)) for k in BoundOptions.__annotations__ if k in options
     }
+    decisions = Decisions.read(p, t, **{k: options.pop(k) for k in _QUESTIONS if k in options})
     lot = options.pop("lot", None)
     check_options(options, FitOptions)
     read_request(bounds)
@@ -129,7 +137,7 @@ def fit_parquet(
     functions += [each.density for each in priors if each.density]
 
     def digest(law: Any, options: dict[str, Any]) -> str:
-        options = options if lot is None else options | {"lot": lot}
+        options = options | decisions.options | ({} if lot is None else {"lot": lot})
         named = stresses and {str(k) if type(k) is tuple else k: v for k, v in stresses.items()}
         job = [named, law, by, options, frames, at, p, t, bounds, rows_per_part]
         return folders.digest([job, dataset.stamps, *functions])
@@ -144,7 +152,7 @@ def fit_parquet(
         with folder.claimed(), resources.using(device=device, client=client):
             survey = _survey(dataset, request)
             reader = part_reader(read, dataset, request.keys, survey)
-            job = _Job(digests[folders.VERSION], reader, (at, p, t, frames[1], bounds))
+            job = _Job(digests[folders.VERSION], reader, (at, p, t, frames[1], bounds), decisions)
             notes, resumed = _fit_parts(job, dataset, request, survey, folder)
     except ConnectionError as error:
         raise ConnectionError(
@@ -281,9 +289,24 @@ def _lay_out(
     return list({piece.file.start: piece.file for piece in scattered}.values())
 
 
+def _answer(
+    fits: Fits, decisions: Decisions, at: Conditions, p: Any, t: Any, mission: Any, bounds: Any
+) -> Overview:
+    study = study_of(fits)
+    if decisions.fleet is not None and names_groups(decisions.fleet, solved_of(fits).groups):
+        raise DataError(
+            "Each part holds only some groups, so a fleet cannot be shared out among them. Leave "
+            "the groups' column out for one fleet for all, or forecast with fit_many."
+        )
+    found = decisions.answer(fits, at, mission, bounds)
+    if decisions.settle_use(study, at, mission):
+        at, p, t, mission = None, (), (), None
+    return with_decisions(overview(fits, at, p, t, mission, bounds), found)
+
+
 def _fit_part(job: _Job, part: Part, files: list[File], path: Path) -> None:
     fits = Fits(solve_groups(job.reader.study(part, files)), Fit)
-    found = overview(fits, *job.questions)
+    found = _answer(fits, job.decisions, *job.questions)
     results = found.table.assign(reason=fits.reasons.reindex(found.table.index).astype("string"))
     names = [f"{name}_group" if name in results else name for name in results.index.names]
     results = results.reset_index(names=names, allow_duplicates=True)

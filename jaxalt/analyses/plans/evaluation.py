@@ -14,6 +14,7 @@ from jaxalt.analyses.plans.expectation import (
     variance,
 )
 from jaxalt.analyses.plans.plans import Plan, Plans, read_plans
+from jaxalt.analyses.plans.readings import by_age
 from jaxalt.analyses.plans.results import Evaluation, Evaluations, Forecast, reason_of
 from jaxalt.analyses.plans.trials import Aim, Simulated, mean_information, run_trials
 from jaxalt.analyses.plans.values import (
@@ -40,6 +41,10 @@ _UNITS_A_SLAB = 1 << 16
 _MOST_PLANS_A_SLAB = 256
 _LEAST_FAILURES = 0.01
 _MOST_ERROR = 50.0  # of a log life: the bounds would be 40 orders of magnitude away
+_NO_DRIFT = (
+    "The plan would tell next to nothing of the life in use. Read units at more ages, with 0 among "
+    "them, age them for longer, or spread the levels further."
+)
 
 
 def evaluate(
@@ -68,7 +73,7 @@ def evaluate(
     "fisher", is at least that. A test without an estimate does not.
 
     From a fit with lots, each cell's units are spread evenly over `lots` new ones; by default as
-    many as that fit had.
+    many as that fit had. From a degradation fit, `inspections` are the ages of the readings.
 
     Raises `FitError` for a single plan that could give no estimate.
     """
@@ -143,6 +148,10 @@ def evaluate_plans(
     for aliases, positions in alike.items():
         truth = assumed.about(plans[positions[0]].values, aliases.idle)
         log_life, slope = truth.log_life(aim.p, aim.at)
+        if not np.isfinite(log_life):
+            raise DataError(
+                "Under the planning values this life is 0 or infinite. Ask for another p."
+            )
         if not slope[np.array(truth.model.free)].any():
             raise DataError("The fixed parameters settle this life, so a test has nothing to tell.")
         for slab in _slabs(plans, positions, aim.tests):
@@ -183,14 +192,19 @@ def _forecast(
     slope: np.ndarray,
 ) -> list[Forecast]:
     forecasts, in_use = [], truth.location(aim.at, 1, aim.p)
-    # The units of a lot are not independent, so their information does not add up.
-    whole = mean_information(truth, plans, aim.seed) if truth.lots else None
+    # The units of a lot, or the readings of a unit, are not independent.
+    clustered = truth.lots or (truth.drifts and truth.model.repeated)
+    whole = mean_information(truth, plans, aim.seed) if clustered else None
+    if truth.drifts and not clustered:
+        dealt = [by_age(plan)[0] for plan in plans]
+        pairs = zip(dealt, expect_cells(truth, dealt), strict=True)
+        whole = np.array([np.tensordot(plan.units, own.information, 1) for plan, own in pairs])
     for k, (plan, cells) in enumerate(zip(plans, expect_cells(truth, plans), strict=True)):
         failures = expected_failures(plan, cells.chance)
         information = cells.information if whole is None else whole[k, None]
         units = plan.units if whole is None else np.ones(1)
         error = variance(truth, information, units, slope) ** 0.5
-        reason = _why_hopeless(aliases, failures, error)
+        reason = _why_hopeless(aliases, None if truth.drifts else failures, error)
         forecasts.append(
             Forecast(
                 log_life,
@@ -206,12 +220,14 @@ def _forecast(
     return forecasts
 
 
-def _why_hopeless(aliases: Aliases, failures: np.ndarray, error: float) -> str | None:
+def _why_hopeless(aliases: Aliases, failures: np.ndarray | None, error: float) -> str | None:
     if aliases.needed:
         return (
             f"The plan cannot estimate {', '.join(map(repr, aliases.needed))}: its cells have too "
             "few levels, or stresses that only change together. Add a cell, or fix the parameter."
         )
+    if failures is None:
+        return _NO_DRIFT if error > _MOST_ERROR else None
     if failures.sum() < _LEAST_FAILURES:
         return (
             f"No failures are expected under this plan ({failures.sum():.2g} in all). Test longer "

@@ -32,7 +32,8 @@ _MOST_FAILURES_TO_SIMULATE = 10_000
 _LEAST_SHARE = 0.01  # of a cell, while the number of units is still unknown
 _NO_PLAN = (
     "No plan within these limits can estimate every parameter. Widen the limits, test longer, or "
-    "inspect more often: one inspection cannot tell the spread of life from the effect of stress."
+    "inspect more often: one inspection cannot tell the spread of life, or the value when new, "
+    "from the effect of stress."
 )
 
 
@@ -142,7 +143,7 @@ def optimize(
         )
     units = None if units is None else read_count(units, "units")
     precision = None if precision is None else read_positive(precision, "precision", 1.0)
-    rule = checked_rule({"stop_time": stop_time, "inspections": inspections}, "The test")
+    rule = checked_rule(assumed, {"stop_time": stop_time, "inspections": inspections}, "The test")
     if rule.log_stop == np.inf:
         raise DataError(
             "Say how long the test may run, with stop_time or inspections. With no end to it, "
@@ -176,7 +177,8 @@ def _search(
         raise FitError(
             f"A compromise for this model has {cells + 1} cells, so {units} units are too few."
         )
-    _check_failures(truth, region, corner, rule, units)
+    if not truth.drifts:
+        _check_failures(truth, region, corner, rule, units)
     slope = truth.log_life(aim.p, aim.at)[1]
     least_share = min(_LEAST_SHARE if units is None else 1 / units, 0.5 / cells)
     plans, most = {}, 0.0

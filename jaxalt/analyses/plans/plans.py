@@ -187,7 +187,7 @@ def _read_table(
         cell = {name: column[row] for name, column in given.items()}
         where = f"{place}, {origin.row(row)}"
         units[row] = _read_units(cell["units"], where)
-        rules.append(checked_rule(cell, where))
+        rules.append(checked_rule(assumed, cell, where))
         if units[row] and units[row] < rules[-1].failures < np.inf:
             raise DataError(
                 f"{where}: {units[row]:.0f} units cannot reach failure number "
@@ -226,8 +226,13 @@ def _read_units(value: Any, where: str) -> float:
     return units
 
 
-def checked_rule(given: Mapping[str, Any], where: str) -> Rule:
-    rule = read_rule(given, where)
+def checked_rule(assumed: Premises, given: Mapping[str, Any], where: str) -> Rule:
+    rule = read_rule(given, where, from_new=bool(assumed.gauge))
+    if assumed.gauge and (rule.failures < np.inf or rule.log_stop == np.inf):
+        raise DataError(
+            f"{where}: a degradation test is read at set ages, of which 0 may be one. Give them as "
+            "inspections, or just one as stop_time, and no stop_failures."
+        )
     if rule.log_looks is None:
         return rule
     if rule.log_looks[-1] > rule.log_stop:

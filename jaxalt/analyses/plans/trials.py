@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from statistics import NormalDist
-from types import SimpleNamespace
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxalt.analyses.plans.plans import OnePlan, Plan, labelled, read_plans, times_of
+from jaxalt.analyses.plans.readings import drawn_columns, reading_stack
 from jaxalt.analyses.plans.values import PlanningValues, Premises, Truth, premises_of
 from jaxalt.engine import resources
 from jaxalt.engine.compiling import Kernel
@@ -98,23 +98,21 @@ def _stacks(truth: Truth, plans: Sequence[Plan]) -> list[tuple[Model, Stack]]:
     """Templates of like form, with the model that their analysis takes."""
     model, made = truth.model, []
     has_modes = isinstance(model, CompetingRisks)
-    # All that the simulation of modes reads of a fit.
-    fitted: Any = SimpleNamespace(
-        model=model,
-        specification=truth.design.specification,
-        estimate=SimpleNamespace(parameters=truth.vector[None]),
-    )
+    if truth.drifts:
+        return [(model, reading_stack(truth, plan, k)) for k, plan in enumerate(plans)]
     for rows, schedule, source in (_schedule(truth, plan) for plan in plans):
         known = record_of(rows), schedule
         if has_modes:
             rows = rows._replace(extra=rows.extra or {})
-            own = plan_modes(fitted, 0, rows, lambda *_, known=known: known)[0]
+            own = plan_modes(
+                truth.design, model, truth.vector, rows, lambda *_, known=known: known
+            )[0]
         else:
             own = make_blueprint(model, *counted_across_lots(rows, *known), truth.vector)
         made.append(Blueprint(own.template, source[own.source]))
     if not has_modes:
         return [(model, stack) for stack in stack_blueprints(model, made)]
-    even_out_looks(fitted, made, cast(Any, SimpleNamespace(stated=False)))
+    even_out_looks(made)
     return [
         (replace(model, joint="looks" in stack.plans.rows.extra and not truth.lots), stack)
         for stack in stack_blueprints(model, made)
@@ -214,11 +212,15 @@ def simulate(
             work="Simulating",
         )
     warn((*assumed.warnings, *cells.warnings))
-    return _as_table(assumed, cells, pick(drawn, 0), stack.source[0])
+    drawn, source = pick(drawn, 0), stack.source[0]
+    test, row, outcome = (
+        drawn_columns(about, drawn) if about.drifts else _lives(assumed, drawn, source)
+    )
+    return _as_table(assumed, cells, test, source[row], outcome)
 
 
-def _as_table(assumed: Premises, plan: Plan, drawn: Rows, source: np.ndarray) -> pd.DataFrame:
-    """Like units share a row."""
+def _lives(assumed: Premises, drawn: Rows, source: np.ndarray) -> tuple[Any, Any, dict[str, Any]]:
+    """Each row's test, its row of the stack, and its columns. Like units share a row."""
     live = drawn.weight > 0
     test, row = np.nonzero(live)
     kind, time = drawn.kind[live], times_of(drawn.log_time[live])
@@ -240,8 +242,13 @@ def _as_table(assumed: Premises, plan: Plan, drawn: Rows, source: np.ndarray) ->
     outcome |= {name: values[first] for name, values in labels.items()}
     if assumed.modes:
         outcome["mode"] = np.array([*assumed.modes, None], object)[outcome["mode"]]
+    return test[first], row[first], outcome
 
-    columns = {"test": test[first]}
+
+def _as_table(
+    assumed: Premises, plan: Plan, test: np.ndarray, cell: np.ndarray, outcome: dict[str, Any]
+) -> pd.DataFrame:
+    columns = {"test": test}
     unstated = {column.name for column in assumed.specification.columns() if column.unit is None}
     for name, values in labelled(assumed, plan.values).items():
         if name in outcome or name == "test":
@@ -249,5 +256,5 @@ def _as_table(assumed: Premises, plan: Plan, drawn: Rows, source: np.ndarray) ->
         column = assumed.columns[name]
         if column.kind == "temperature" and name in unstated and not parse_header(name).temperature:
             name = f"{name} ({SYMBOLS[str(column.unit)]})"  # as the fit's own header said
-        columns[name] = values[source[row[first]]]
+        columns[name] = values[cell]
     return pd.DataFrame(columns | outcome)

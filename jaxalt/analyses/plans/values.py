@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from numbers import Real
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -23,10 +23,14 @@ from jaxalt.models.curves import location_on_host
 from jaxalt.models.families import FAMILIES, Distribution
 from jaxalt.models.new_lot import LOT_SIGMA
 from jaxalt.models.records import Stress, pick
-from jaxalt.models.transforms import TRANSFORMS
+from jaxalt.models.transforms import FOLDED, TRANSFORMS
 from jaxalt.objectives.quantities import Arguments
 from jaxalt.results.fit import Fit
+from jaxalt.results.opening import assumed_values
 from jaxalt.results.predictions import solved_of, study_of
+from jaxalt.study.assumptions import Assumptions
+from jaxalt.study.degradation.design import DriftDesign, Gauge
+from jaxalt.study.degradation.specification import DriftSpecification
 from jaxalt.study.design import Design, StressValues, centred
 from jaxalt.study.lots import lots_with_units
 from jaxalt.study.modes.design import CompetingDesign, parameter_name
@@ -40,6 +44,7 @@ from jaxalt.tables.records import StressColumn
 from jaxalt.text import Section, as_text, figure
 
 _MOST_LOTS = 1000
+_OF_LOTS = (LOT_SIGMA, "start_sigma")
 
 
 class Truth(NamedTuple):
@@ -52,16 +57,24 @@ class Truth(NamedTuple):
     lots: int = 0
 
     def stress(self, values: StressValues, shape: tuple[int, ...]) -> Stress:
-        return centred(self.design.stress(values, shape), self.origin)
+        stress = centred(self.design.stress(values, shape), self.origin)
+        if self.design.constants is None:
+            return stress
+        return stress._replace(constants=np.tile(self.design.constants, (*shape[:-1], 1)))
+
+    @property
+    def drifts(self) -> bool:
+        """Whether the test records readings, and not failures."""
+        return isinstance(self.design, DriftDesign)
 
     def location(self, values: StressValues, count: int, p: float = 0.01) -> np.ndarray:
         """ln(life), but for a constant. Modes have no one μ, so theirs is for the fraction `p`."""
         if isinstance(self.model, CompetingRisks):
             stress = self.stress({name: v[:, None] for name, v in values.items()}, (count, 1))
             return self._log_lives(Arguments(np.full(count, -math.log1p(-p)), stress))[0]
-        return location_on_host(
-            self.model, self.model.unpack(self.vector), self.stress(values, (count,))
-        )
+        own = self.model.unpack(self.vector)
+        found = location_on_host(self.model, own, self.stress(values, (count,)))
+        return found / (own.get("exponent", self.design.life_power) if self.drifts else 1.0)
 
     def question(self, p: float, at: StressValues) -> Arguments:
         return Arguments(np.array(-math.log1p(-p)), self.stress(at, (1,)))
@@ -87,6 +100,7 @@ class Premises(NamedTuple):
     time_unit: str | None = None  # this and `tested` come from a fit's data
     tested: Mapping[str, tuple[float, float]] = {}
     lots: int = 0  # over which each cell's units are spread
+    gauge: Gauge | None = None  # of a degradation test's readings
 
     @property
     def modes(self) -> dict[str, "Premises"]:
@@ -101,8 +115,11 @@ class Premises(NamedTuple):
     def in_median_lot(self) -> "Premises":
         def pooled(own: Any) -> Any:
             fixed = tuple(pair for pair in own.fixed if pair[0] != LOT_SIGMA)
-            modes = {"modes": tuple(map(pooled, own.modes))} if own.kind else {}
-            return replace(own, lot=None, fixed=fixed, **modes)
+            rest: Any = {"modes": tuple(map(pooled, own.modes))} if own.kind == "modes" else {}
+            if own.lot and self.gauge:
+                assumed = tuple(pair for pair in own.assumed if pair[0] not in _OF_LOTS)
+                rest = {"assumed": assumed, "own_start": False}
+            return replace(own, lot=None, fixed=fixed, **rest)
 
         return self._replace(specification=pooled(self.specification), lots=0)
 
@@ -120,19 +137,18 @@ class Premises(NamedTuple):
         """Measured from the first of these conditions. The `known` terms are not estimated."""
         if self.modes:
             return self._about_modes(condition, known)
-        if self.lots and self.parameters[LOT_SIGMA] == 0:  # where it has no information
-            known = [*known, *{LOT_SIGMA} - dict(self.specification.fixed).keys()]
         first = {name: np.asarray(values)[:1] for name, values in condition.items()}
         specification, values = self.specification, self.parameters
         fixed = tuple((name, values[name]) for name in known if not name.startswith("log_sigma["))
         specification = replace(specification, fixed=specification.fixed + fixed)
-        design = Design(specification, self.columns, {name: v[0] for name, v in first.items()})
+        given: Any = specification, self.columns, {name: v[0] for name, v in first.items()}
+        design = DriftDesign(self.gauge, False, *given) if self.gauge else Design(*given)
         model, reported, origin = design.model, design.reported, design.origin(first, 1)
         weights = from_origin(model, reported.weights[None].copy(), origin)[0]
         given = zip(reported.names, reported.transforms, strict=True)
         known_values = [TRANSFORMS[transform].forward(values[name]) for name, transform in given]
         # A fixed term has no place in the vector, and a Weibull's shape shares that of its sigma.
-        places, vector = weights.any(0), np.zeros(model.size)
+        places, vector = weights.any(0), design.held.copy()
         rows = np.unique(np.abs(weights), axis=0, return_index=True)[1]
         rows = rows[weights[rows].any(1)]
         wanted = (known_values - reported.constants)[rows]
@@ -141,7 +157,11 @@ class Premises(NamedTuple):
             names = [f"log_sigma[{term.name}]" for term in design.sigma_terms]
             held = [f"sigma_slopes[{k}]" for k, name in enumerate(names) if name in known]
             model = replace(model, fixed=(*model.fixed, *held))
-        if self.lots:
+        # A spread of 0 has no information, so it is taken as known.
+        at_zero = (each.key for each in model.parameters if each.transform == FOLDED)
+        at_zero = (key for key in at_zero if model.estimates(key) and not vector[model.places[key]])
+        model = replace(model, fixed=(*model.fixed, *at_zero))
+        if self.lots and not self.gauge:
             model = replace(model, lots=room_for_lots(self.lots))
         return Truth(design, model, pick(origin, 0), vector, self.lots)
 
@@ -160,12 +180,20 @@ class Premises(NamedTuple):
         specification = self.specification
         effects = dict.fromkeys(specification.effects + specification.sigma_effects)
         model = [specification.family.title, *(f"{e.stress}: {e.text}" for e in effects)]
+        read, fixed = [], specification.fixed
+        if isinstance(specification, DriftSpecification):
+            model[0] = f"The {specification.path} path on the {specification.scale} scale"
+            fixed += specification.assumed
+            read = ["Each cell's units are shared evenly among its ages, and each is read once."]
+            read = (
+                ["Each unit is read at every age of its cell."] if specification.repeated else read
+            )
         values = [f"{name} = {figure(value)}" for name, value in self.parameters.items()]
         sentences = ["; ".join(model), ", ".join(values)]
-        if specification.fixed:
-            names = ", ".join(name for name, _ in specification.fixed)
+        if fixed:
+            names = ", ".join(name for name, _ in fixed)
             sentences.append(f"Taken as known in the analysis too: {names}")
-        return sentences
+        return sentences + read
 
 
 def _of_mode(mode: str, named: Mapping[str, Any]) -> dict[str, Any]:
@@ -240,8 +268,9 @@ def premises_of(truth: Fit | PlanningValues, lots: int | None = None) -> Premise
     study, specification = study_of(truth), study_of(truth).specification
     if isinstance(specification, CompetingRisksSpecification):
         specification = replace(specification, competing=True)
-    else:
-        specification.require_one_life("Planning a test")
+    elif isinstance(specification, Assumptions):
+        own = {each.name: getattr(specification, each.name) for each in fields(Specification)}
+        specification = Specification(**own)
     if specification.lot:
         lots = int(lots_with_units(study).sum()) if lots is None else read_count(lots, "lots")
         if not 2 <= lots <= _MOST_LOTS:
@@ -250,21 +279,29 @@ def premises_of(truth: Fit | PlanningValues, lots: int | None = None) -> Premise
             )
     estimates = reported_values(solved_of(truth).blocks[0], slice(None))[0][0].tolist()
     values = dict(zip(study.design.reported.names, estimates, strict=True))
+    if not np.isfinite(estimates).all():
+        raise DataError(
+            "This test showed no failure or no drift, so it gives only a bound, and no values to "
+            "plan from. State them with PlanningValues (--parameter), or plan a demonstration."
+        )
     if values.get("threshold_ratio") == 0:  # its data showed no minimum life
         specification = replace(specification, family=FAMILIES["weibull"])
         del values["threshold_ratio"]
     warnings = tuple(
-        f"The fit has {name} = 0, so the plan takes those lots to be alike, and known to be. To "
-        "allow for a spread, fit again with that parameter in fixed= (--fixed)."
+        f"The fit has {name} = 0, so the plan takes that spread to be known to be 0. To allow for "
+        "one, fit again with that parameter in fixed= (--fixed)."
         for name, value in values.items()
-        if lots and name.endswith(LOT_SIGMA) and value == 0 and name not in study.design.fixed
+        if name.endswith("_sigma") and value == 0 and name not in assumed_values(study)
     )
     if specification.prior:
         specification = replace(specification, prior=())
         sentence = "The plan takes the posterior medians as true, and its analysis to use no prior."
         warnings += (sentence,)
     unit, tested = study.table.time_unit, study.tested
-    return Premises(specification, study.columns, values, warnings, {}, unit, tested, lots or 0)
+    gauge = study.design.gauge if isinstance(study.design, DriftDesign) else None
+    return Premises(
+        specification, study.columns, values, warnings, {}, unit, tested, lots or 0, gauge
+    )
 
 
 def read_positive(value: Any, name: str, above: float = 0.0) -> float:

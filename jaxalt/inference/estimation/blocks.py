@@ -1,7 +1,7 @@
 """Data sets that share compiled code, and what has been found out about them."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -99,6 +99,7 @@ class Solved:
     notes: Notes
     groups: Any = None  # an index with the label of each data set, or None for a single fit
     device: Any = None  # where its predictions run
+    kept: dict[str, Any] = field(default_factory=dict, init=False, compare=False)  # its other fits
 
     @property
     def specification(self) -> Specification:

@@ -47,12 +47,12 @@ def solve_groups(study: Study, device: Any = None) -> Solved:
 
 def of_data_alone(solved: Solved) -> Solved | None:
     """The fits without the priors. A single data set may have none."""
-    study = without_priors(solved.study)
-    if solved.groups is not None:
-        return solve_groups(study, solved.device)
-    with suppress(FitError):
-        return solve_one(study, solved.device)
-    return None
+    if "alone" not in solved.kept:
+        solve, alone = solve_one if solved.groups is None else solve_groups, None
+        with suppress(FitError):
+            alone = solve(without_priors(solved.study), solved.device)
+        solved.kept["alone"] = alone
+    return solved.kept["alone"]
 
 
 def to_check(solved: Solved) -> Solved:

@@ -18,7 +18,13 @@ from jaxalt.inference.estimation.competing_risks import (
 from jaxalt.inference.estimation.estimates import to_check
 from jaxalt.inference.estimation.lots import solve_pooled
 from jaxalt.inference.estimation.maximum_likelihood import batch_of
-from jaxalt.inference.likelihood_ratio import LEVEL, RatioTest, chi_square_tail, no_test
+from jaxalt.inference.likelihood_ratio import (
+    LEVEL,
+    RatioTest,
+    chi_square_tail,
+    no_test,
+    say_p_value,
+)
 from jaxalt.models.competing_risks import CompetingRisks
 from jaxalt.models.new_lot import LOT_SIGMA
 from jaxalt.models.random_effect import LOT, Effects, TestedLot, find_effects
@@ -110,5 +116,5 @@ def compare_with_pooled(solved: Solved) -> RatioTest:
         statistic = max(2 * float(block.estimate.log_likelihood[0] - pooled.log_likelihood[0]), 0.0)
     p = chi_square_tail(statistic, 1) / 2 if statistic > 0 else 1.0
     finding = f"The data {'show' if p < LEVEL else 'do not show'} that lots differ"
-    chance = "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
-    return RatioTest(statistic, 1, p, p, f"{finding} (likelihood ratio {statistic:.4g}, {chance}).")
+    evidence = f"likelihood ratio {statistic:.4g}, {say_p_value(p)}"
+    return RatioTest(statistic, 1, p, p, f"{finding} ({evidence}).")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxalt.findings import Finding
+from jaxalt.findings import USE_BOOTSTRAP, Finding
 from jaxalt.inference.estimation.blocks import Block, Notes, Reasons
 from jaxalt.inference.estimation.existence import Wording
 from jaxalt.models.new_lot import LOT_SIGMA
@@ -118,7 +118,7 @@ def find_faults(block: Block, layout: LotLayout, wording: Wording) -> tuple[Reas
             notes[at] = Finding(
                 "very_few_lots",
                 f"{layout.lots[at]} lots are too few to say much about how lots differ. Test "
-                f"{FEW_LOTS} or more, or {assume}. Until then, rely only on bounds with "
-                "method='bootstrap' (--bounds bootstrap).",
+                f"{FEW_LOTS} or more, or {assume}.",
+                f"Until then, rely only on bounds with {USE_BOOTSTRAP}.",
             )
     return reasons, {at: [note] for at, note in notes.items()}

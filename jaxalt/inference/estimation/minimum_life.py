@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxalt.engine.batch import run, slicing
 from jaxalt.engine.compiling import Kernel
-from jaxalt.findings import Finding
+from jaxalt.findings import USE_BOOTSTRAP, Finding
 from jaxalt.inference.estimation.blocks import LEAST_UNITS_A_CELL, Block, Parts, cells_of
 from jaxalt.inference.estimation.maximum_likelihood import (
     Batch,
@@ -45,8 +45,7 @@ _SLAB = 4096
 _NO_PEAK = "The three-parameter likelihood has no interior maximum, so the minimum life is "
 _ASKED = "As asked, the minimum life is "
 _FIRST_FAILURE = (
-    "the first-failure estimate, not a maximum-likelihood one. Bounds allow for its being "
-    "uncertain; near the minimum life, use method='bootstrap' (--bounds bootstrap)."
+    "the first-failure estimate, not a maximum-likelihood one. Bounds allow for its doubt."
 )
 _NONE_SHOWN = (
     "the first-failure estimate. That is not above zero: these data show no minimum life, and "
@@ -110,7 +109,8 @@ def solve_with_threshold(block: Block, batch: Batch) -> Parts:
         for at, shown, settled in zip(left.tolist(), log_ratio > NO_THRESHOLD, agreed, strict=True):
             ending = _FIRST_FAILURE if shown else _NONE_SHOWN if settled else _NO_ROOT
             code = "first_failure_estimate" if shown else "no_minimum_life"
-            notes[at] = [Finding(code, (_ASKED if asked else _NO_PEAK) + ending)]
+            advice = f"Near the minimum life, use {USE_BOOTSTRAP}." if shown else ""
+            notes[at] = [Finding(code, (_ASKED if asked else _NO_PEAK) + ending, advice)]
     return Parts(blocks, reasons, notes)
 
 

@@ -71,11 +71,15 @@ class Answers(NamedTuple):
 
 def answer_table(solved: Solved, estimand: Estimand, options: BoundOptions) -> pd.DataFrame:
     """The answers as a prediction gives them, with their warnings raised at its caller."""
-    answers = answer(solved, estimand, options)
-    index, warnings = index_for(solved, estimand), messages(answers.findings)
+    table = as_table(solved, estimand, answer(solved, estimand, options))
+    warn(table.attrs["warnings"], depth=4)
+    return table
+
+
+def as_table(solved: Solved, estimand: Estimand, answers: Answers) -> pd.DataFrame:
+    index = index_for(solved, estimand)
     table = pd.DataFrame(answers.values.reshape(-1, 4), index, COLUMNS.view(), copy=False)
-    table.attrs = answers.details | {"warnings": warnings}
-    warn(warnings, depth=4)
+    table.attrs = answers.details | {"warnings": messages(answers.findings)}
     return table
 
 

@@ -15,6 +15,7 @@ from jaxalt.inference.prediction.answers import COLUMNS, answer
 from jaxalt.inference.prediction.bound_options import BoundOptions, request_for
 from jaxalt.inference.prediction.doubts import many_without_estimate
 from jaxalt.inference.prediction.estimands import every_pair, in_situations, read_values
+from jaxalt.inference.prediction.own_lots import survivors_in_lots
 from jaxalt.inference.prediction.posterior_draws import draws_of
 from jaxalt.inference.prediction.resamples import resample
 from jaxalt.inference.prediction.stress_for_life import names_stress
@@ -23,7 +24,7 @@ from jaxalt.objectives.quantities import SCORE
 from jaxalt.study import words
 from jaxalt.study.degradation.design import DriftStudy
 from jaxalt.study.durations import read_times
-from jaxalt.study.situations import Situations, match_groups, on_test, read_situations
+from jaxalt.study.situations import Situations, match_groups, names_groups, on_test, read_situations
 from jaxalt.study.study import Data, Study, distinct
 from jaxalt.tables.conditions import Conditions
 from jaxalt.tables.files.reader import as_frame
@@ -44,11 +45,8 @@ class Fleet(NamedTuple):
 
 
 def _survivors(study: Study) -> Fleet:
-    if study.specification.lot or isinstance(study, DriftStudy):
-        why = (
-            "are of lots that the refits draw anew" if study.specification.lot else "were measured"
-        )
-        raise DataError(f"This fit's own units {why}, so give the units to forecast as fleet=.")
+    if isinstance(study, DriftStudy):
+        raise DataError("This fit's own units were measured, so give those to forecast as fleet=.")
     table = study.table
     if not len(rows := np.flatnonzero((table.upper == np.inf) & (table.count > 0))):
         raise DataError(
@@ -130,17 +128,23 @@ def forecast_table(
         return answer(fits, estimand._replace(quiet=True), {}).values[..., 0]
 
     def chances(found: np.ndarray) -> np.ndarray:
-        found = found[np.isfinite(found).all(1)].reshape(-1, len(units.ages), len(times))
+        found = found[np.isfinite(found).all(1)].reshape(-1, len(units.counts), len(times))
         return np.maximum(np.diff(found, prepend=0.0), 0.0) if by_period else found
 
+    in_own_lots = fleet is None and study.specification.lot
     with resources.using(device=request.device or solved.device, client=request.client):
-        if study.specification.prior:
+        if in_own_lots:
+            sizes, likeliest, drawn = survivors_in_lots(solved, times, request)
+            units = units._replace(counts=sizes)
+            expected, drawn = sizes @ chances(likeliest)[0], chances(drawn)
+        elif study.specification.prior:
             drawn = chances(draws_of(solved, estimand, request.resamples, request.seed)[0].T)
-            expected = np.median(units.counts @ drawn, axis=0)
         else:
             refits = resample(solved, request.resamples, "parametric", request.seed, request.plan)
             expected = units.counts @ chances(estimates(solved))[0]
             drawn = chances(estimates(refits.solved))
+    if study.specification.prior:
+        expected = np.median(units.counts @ drawn, axis=0)
     counts = (
         np.random.default_rng(request.seed)
         .binomial(units.counts.astype(np.int64)[:, None], drawn)
@@ -155,7 +159,7 @@ def forecast_table(
         *estimand.warnings,
         *many_without_estimate(request.resamples - len(drawn), request.resamples),
     ]
-    if study.specification.lot:
+    if study.specification.lot and not in_own_lots:
         sentence = (
             "The interval takes the fleet to come from many lots. From a few, it is too narrow."
         )
@@ -213,7 +217,7 @@ def _owners(
     study: Study, groups: pd.Index, fleet: pd.DataFrame
 ) -> tuple[pd.DataFrame, np.ndarray | None]:
     """The fleet without the groups' columns, and each row's group, if it has those."""
-    if not all(matching_columns(name, list(fleet.columns)) for name in groups.names):
+    if not names_groups(fleet, groups):
         return fleet, None
     keys, given, known = match_groups(groups, fleet)
     if ((owner := known.get_indexer(given)) < 0).any():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxalt.errors import DataError
-from jaxalt.findings import Finding
+from jaxalt.findings import USE_BOOTSTRAP, Finding
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.lines import fit_lines, harshness, log_u_bound
 from jaxalt.inference.prediction.bound_options import Request
@@ -112,7 +112,6 @@ def doubt_student(solved: Solved, quantity: Quantity, request: Request) -> list[
         return []
     sentence = (
         f"These bounds do not use Student's t, and with under {_FEW_READINGS} readings they are "
-        "too narrow. shelf_life() (--shelf-life) gives the median's by Student's t, and "
-        "method='bootstrap' (--bounds bootstrap) calibrates any other."
+        "too narrow. shelf_life() (--shelf-life) gives the median's by Student's t."
     )
-    return [Finding("not_student", sentence)]
+    return [Finding("not_student", sentence, f"To calibrate any other, use {USE_BOOTSTRAP}.")]

@@ -1,6 +1,7 @@
 """The plan of a test with failure modes: one watch on each unit, or one for each of its modes."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from jaxalt.inference.simulation.inferred_plans import (
     describe_schedule,
 )
 from jaxalt.inference.simulation.lots import counted_across_lots
-from jaxalt.inference.simulation.stated_plans import Overrides
 from jaxalt.inference.simulation.templates import (
     MOST_SLOTS,
     Blueprint,
@@ -29,8 +29,10 @@ from jaxalt.study.modes.specification import modes_of
 _SAME_TIME = 1e-11
 
 
-def plan_modes(block: Block, at: int, rows: Rows, read: Callable) -> tuple[Blueprint, str]:
-    model, names, unit = block.model, modes_of(block).names, np.arange(len(rows.weight))
+def plan_modes(
+    design: Any, model: Any, vector: np.ndarray, rows: Rows, read: Callable
+) -> tuple[Blueprint, str]:
+    names, unit = modes_of(design).names, np.arange(len(rows.weight))
     if not model.competing and not (rows.weight % 1).any():  # each unit needs a slot of its own
         if rows.weight.sum() > MOST_SLOTS:
             raise DataError(f"A simulated test may have {MOST_SLOTS:,} units. Use another method.")
@@ -67,21 +69,24 @@ def plan_modes(block: Block, at: int, rows: Rows, read: Callable) -> tuple[Bluep
     ]
     plan |= {"stops": stops, "looks": np.stack([extend(each, most, np.inf) for each in looks])}
     strata = rows._replace(extra=dict(enumerate(apart)))
-    (made, slots, _), kept = make_blueprint(model, strata, whole, block.estimate.parameters[at])
+    (made, slots, _), kept = make_blueprint(model, strata, whole, vector)
     return Blueprint(
         Template(made._replace(extra=pick_rows(plan, kept)), slots, None), unit[kept]
     ), sentence
 
 
-def even_out_looks(block: Block, blueprints: list[Blueprint], overrides: Overrides) -> None:
-    """So that the templates can be stacked."""
+def require_every_mode(block: Block) -> None:
     estimated = sum(not isinstance(mode, UnestimatedMode) for mode in block.model.modes)
     all_drawn = estimated == len(modes_of(block).names + modes_of(block).left_out)
-    if overrides.stated and block.model.competing and not all_drawn:
+    if block.model.competing and not all_drawn:
         raise DataError(
             "plan= is not available once a mode is left out: that mode's failures also ended "
             "units' tests, which a plan cannot say. Leave plan= out."
         )
+
+
+def even_out_looks(blueprints: list[Blueprint]) -> None:
+    """So that the templates can be stacked."""
     plans = [blueprint.template.rows.extra for blueprint in blueprints]
     most = bucket(max(plan["looks"].shape[1] for plan in plans), 4, 4)
     for plan in plans:

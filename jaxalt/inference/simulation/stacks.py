@@ -10,7 +10,11 @@ import numpy as np
 from jaxalt.engine.layout import bucket
 from jaxalt.inference.estimation.blocks import Block, cells_of
 from jaxalt.inference.kernels.multinomial import Reweighting
-from jaxalt.inference.simulation.competing_risks import even_out_looks, plan_modes
+from jaxalt.inference.simulation.competing_risks import (
+    even_out_looks,
+    plan_modes,
+    require_every_mode,
+)
 from jaxalt.inference.simulation.degradation import reading_template
 from jaxalt.inference.simulation.inferred_plans import describe_schedule
 from jaxalt.inference.simulation.lots import counted_across_lots, read_plan
@@ -64,24 +68,30 @@ def template_stacks(
         template, source, sentence = reading_template(block, positions)
         stack = Stack(np.arange(len(positions)), template, source, model.cost(template.rows))
         return [stack], [sentence] * len(positions)
-    plan = plan_modes if isinstance(model, CompetingRisks) else _plan_lives
+    plan = partial(plan_modes, block.design) if isinstance(model, CompetingRisks) else _plan_lives
+    if overrides.stated and isinstance(model, CompetingRisks):
+        require_every_mode(block)
     for position, (live, rows) in zip(positions, _live_rows(block, positions), strict=True):
         source = block.sets.source(block.members[position])[live]
-        made, sentence = plan(block, position, rows, partial(read_plan, overrides, source))
+        made, sentence = plan(
+            model, block.estimate.parameters[position], rows, partial(read_plan, overrides, source)
+        )
         blueprints.append(made._replace(source=live[made.source]))
         sentences.append(
             sentence + (" The lots are drawn anew." if block.specification.lot else "")
         )
     if isinstance(model, CompetingRisks):
-        even_out_looks(block, blueprints, overrides)
+        even_out_looks(blueprints)
     return stack_blueprints(model, blueprints), sentences
 
 
-def _plan_lives(block: Block, at: int, rows: Rows, read: Callable) -> tuple[Blueprint, str]:
+def _plan_lives(
+    model: Model, vector: np.ndarray, rows: Rows, read: Callable
+) -> tuple[Blueprint, str]:
     record, schedule = read(rows, slice(None), rows.log_entry is not None)
     sentence = describe_schedule(record, schedule)
     rows, schedule = counted_across_lots(rows, record, schedule)
-    return make_blueprint(block.model, rows, schedule, block.estimate.parameters[at]), sentence
+    return make_blueprint(model, rows, schedule, vector), sentence
 
 
 def stack_blueprints(model: Model, blueprints: Sequence[Blueprint]) -> list[Stack]:

@@ -28,8 +28,12 @@ class Rule(NamedTuple):
     log_looks: np.ndarray | None
 
 
-def read_rule(given: Mapping[str, Any], place: str = "The plan") -> Rule:
-    """From `stop_time`, `stop_failures` and `inspections`, any of which may be left out."""
+@np.errstate(divide="ignore")
+def read_rule(given: Mapping[str, Any], place: str = "The plan", from_new: bool = False) -> Rule:
+    """From `stop_time`, `stop_failures` and `inspections`, any of which may be left out.
+
+    With `from_new` a time may be 0.
+    """
 
     def numbers(name: str) -> np.ndarray:
         value = given.get(name)
@@ -42,7 +46,11 @@ def read_rule(given: Mapping[str, Any], place: str = "The plan") -> Rule:
             values = np.array([np.nan])
         whole = name != "stop_failures" or (values == np.floor(values)).all()
         several = name == "inspections"
-        if not ((values > 0).all() and whole and (several or len(values) == 1)):
+        if not (
+            (values >= 0 if from_new else values > 0).all()
+            and whole
+            and (several or len(values) == 1)
+        ):
             wanted = "times" if several else "a time" if name == "stop_time" else "a whole number"
             raise DataError(f"{place}: {name} must be {wanted} above 0, not {value!r}.")
         return values[np.isfinite(values)]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxalt._version import __version__
-from jaxalt.analyses.decisions import Decisions
+from jaxalt.analyses.decisions.questions import Decisions
 from jaxalt.inference.prediction.bound_options import BoundOptions
 from jaxalt.inference.simulation.stated_plans import StatedPlan
 from jaxalt.results.fit import Fit
@@ -21,6 +21,8 @@ from jaxalt.tables.conditions import Conditions
 from jaxalt.tables.histograms import Histogram
 from jaxalt.tables.profiles import ONLY_PROFILE, read_profiles
 from jaxalt.tables.records import ProfileTable
+
+_DECISIONS = {"stress": "find", "at_each": "use each"}
 
 
 class Asked(NamedTuple):
@@ -73,11 +75,12 @@ def say_how_to_repeat(page: Page, study: Study, asked: Asked, **more: Any) -> Ch
         "profiles": study.profiles and _file_name(study.profiles.source),
         "use": use and {name: np.asarray(value).item() for name, value in use.values.items()},
         "mission": None if use is None or use.mission is None else _source_of(use.mission),
-        "percent": [] if use is None else [100 * p for p in asked.p],
-        "at time": asked.t,
-        "life": list(asked.decisions.life),
-        "forecast": list(asked.decisions.forecast),
-        "fleet": None if asked.decisions.fleet is None else _source_of(asked.decisions.fleet),
+        "percent": [100 * p for p in (asked.decisions.p if use is None else asked.p)],
+        "at time": list(asked.decisions.t),
+        **{
+            _DECISIONS.get(name, name): _source_of(v) if isinstance(v, pd.DataFrame) else v
+            for name, v in asked.decisions.options.items()
+        },
         "confidence": asked.confidence or None,
         **more,
     }

@@ -3,11 +3,8 @@
 from functools import partial
 from typing import Any
 
-from jaxalt.analyses.decisions import (
-    Decisions,
-    ratio_of_conditions,
-    ratio_of_groups,
-)
+from jaxalt.analyses.decisions.questions import Decisions
+from jaxalt.analyses.decisions.ratios import ratio_of_conditions, ratio_of_groups
 from jaxalt.results.fit import Fit
 from jaxalt.results.fits import Fits
 from jaxalt.results.predictions import study_of
@@ -20,20 +17,23 @@ _MOST_ROWS = 100
 
 
 def add_decisions(
-    page: Page, fitted: Fit | Fits, asked: Asked, at: Conditions, pair: list[Any]
+    page: Page, fitted: Fit | Fits, asked: Asked, at: Conditions, mission: Any, pair: list[Any]
 ) -> list[dict[str, Any]]:
     """`pair` holds two groups or conditions to compare. Returns the conditions of the answers."""
     study, questions = study_of(fitted), asked.decisions
-    if not (questions.life or questions.forecast or pair):
+    if not (questions.options or pair):
         return []
-    mission = None if asked.use is None else asked.use.mission
     method = asked.method if isinstance(fitted, Fits) else "likelihood"
     options: Any = asked.lower("bootstrap" if page.calibrated else method) | {"side": "both"}
     if study.specification.kind == "demonstration":
         options = {"confidence": asked.confidence} if asked.states_confidence else {}
-    found = questions._replace(forecast=()).answer(fitted, at, mission, options)
+    # A life is bounded on its safe side, as that in the answer is.
+    own = options if questions.life else options | {"side": "lower"}
+    found = questions._replace(forecast=()).answer(fitted, at, mission, own)
     simulated = asked.lower("bootstrap") | {"side": "both"}
-    found += questions._replace(life=()).answer(fitted, at, mission, simulated)
+    found += Decisions(forecast=questions.forecast, fleet=questions.fleet).answer(
+        fitted, at, mission, simulated
+    )
     if pair and isinstance(fitted, Fits):
         found.append(ratio_of_groups(fitted, pair, asked.p[0], at, mission, options))
     elif pair and isinstance(fitted, Fit):

@@ -41,8 +41,9 @@ def fill(shown: Fit | Fits, page: Page, asked: Asked) -> None:
     page.subtitle = f"{summary.data.title}."
     page.warn(summary.warnings)
     first, *rest = summary.opening or ["No conditions of use were given.", what_to_give(study)]
-    page.answer.say(first, "lead")
-    page.answer.say(" ".join(rest + summary.caveats))
+    if asked.decisions.at_each is None:
+        page.answer.say(first, "lead")
+        page.answer.say(" ".join(rest + summary.caveats))
 
     if summary.lives:
         chapter = page.chapter("bounds", "What was demonstrated")

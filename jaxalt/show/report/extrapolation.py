@@ -61,11 +61,13 @@ def fill(
             answer.say(f"No conditions of use were given. {opening.what_to_give(study)}", "lead")
             return {}
         use = curves.mildest(fit)
-        use = use._replace(where=f"at the mildest tested condition, {use.where[3:]}")
+        mildest = words.condition_text(study, use.values)
+        use = use._replace(where=f"at the mildest tested condition, {mildest}")
     with times_in(study, asked.unit):
         p, t, beyond = _within_reach(fit, use, asked)
     found = _bounds(page, chapter, fit, use, asked, p, t)
-    _answer(answer, fit, use, found, asked.unit)
+    with times_in(study, asked.unit):
+        _answer(answer, fit, use, found)
     page.calibrated = "bootstrap" in found.lower
     for sentence in beyond:
         answer.say(sentence)
@@ -147,7 +149,7 @@ def _bounds(
     return found
 
 
-def _answer(chapter: Chapter, fit: Fit, use: Use, found: Bounds, unit: str | None) -> None:
+def _answer(chapter: Chapter, fit: Fit, use: Use, found: Bounds) -> None:
     study = study_of(fit)
     if not found.lower:
         chapter.say("There is no answer for these conditions. The extrapolation says why.", "lead")
@@ -158,7 +160,7 @@ def _answer(chapter: Chapter, fit: Fit, use: Use, found: Bounds, unit: str | Non
         for key, values, place in (("p", found.p, 0), ("t", found.t, len(found.p)))
         if values
     ]
-    for sentence in opening.state_answers(study, use.where, records, found.details, unit):
+    for sentence in opening.state_answers(study, use.where, records, found.details):
         chapter.say(sentence, "lead")
     chapter.say(" ".join([opening.state_kind(found.details), *map(words.define_life, found.p[:1])]))
 

@@ -20,7 +20,7 @@ def describe_model(product: Modes, page: Page, asked: Asked) -> None:
     page.warn(checked.added_to(without(summary.warnings, *ADVISE_BOOTSTRAP)))
     chapter = page.chapter("model", "The model")
     chapter.model(summary)
-    for section in summary.extra + checked.sections:
+    for section in summary.extra + checked.sections(with_failed=True):
         chapter.heading(section.title)
         chapter.section(section)
     for sentence in summary.remarks:

@@ -153,9 +153,11 @@ def _answer(
     if len(fits) - failed >= LEAST_GROUPS:
         tally += f", and {some(apart, 'stands', 'stand')} apart from the rest"
     chapter.say(f"{tally}.", "lead")
-    if asked.use is None:
+    if asked.use is None and asked.decisions.at_each is None:
         chapter.say(opening.what_to_give(study))
-    elif life is not None and np.isfinite(lives := life.found[:, 0]).any():
+    elif (
+        asked.use is not None and life is not None and np.isfinite(lives := life.found[:, 0]).any()
+    ):
         groups = solved_of(fits).groups
         chapter.say(opening.state_range(study, asked.use.after(life.name), lives, groups), "lead")
         if signed is not None:

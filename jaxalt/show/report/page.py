@@ -18,7 +18,7 @@ from jaxalt.show.drawing import canvas
 from jaxalt.show.drawing.svg import as_svg
 from jaxalt.show.report.plain_words import PlainWords
 from jaxalt.tables.output import plain
-from jaxalt.text import Section, cells, without_bootstrap_advice
+from jaxalt.text import Section, cells
 
 MOST_STRESSES = 4  # that get plots of their own
 _WIDE = 10  # columns
@@ -120,7 +120,6 @@ class Page:
     calibrated: bool = False  # whether the answer's bound is the bootstrap's
     findings: list[Finding] = field(default_factory=list)
     answer: Chapter = field(default_factory=lambda: Chapter("answer"))
-    warnings: list[str] = field(default_factory=list)
     chapters: list[Chapter] = field(default_factory=list)
 
     def chapter(self, name: str, title: str, before: str = "") -> Chapter:
@@ -129,8 +128,10 @@ class Page:
         return self.chapters[place]
 
     def warn(self, findings: Iterable[Finding]) -> None:
-        self.findings += (found := list(findings))
-        self.warnings += messages(found)
+        self.findings += findings
+
+    def worded(self, findings: Iterable[Finding]) -> list[str]:
+        return messages(each.calibrated() if self.calibrated else each for each in findings)
 
     @contextmanager
     def keeping_warnings(self) -> Iterator[None]:
@@ -141,7 +142,7 @@ class Page:
             yield
         for warning in caught:
             if warning.category is UserWarning:
-                self.warnings.append(str(warning.message))
+                self.findings.append(Finding("raised", str(warning.message)))
             else:
                 warnings.warn(warning.message, stacklevel=3)
 
@@ -157,23 +158,18 @@ class Page:
         return environment.get_template("report.html").render(
             page=self,
             answer=list(map(self._in_plain_words, self.answer.parts)),
-            warnings=[
-                self._plain(text) for text in dict.fromkeys(self.warnings) if text not in said
-            ],
+            warnings=[self.words(text) for text in self.worded(self.findings) if text not in said],
             chapters=[
                 (each, list(map(self._in_plain_words, each.parts))) for each in self.chapters
             ],
             version=__version__,
         )
 
-    def _plain(self, text: str) -> str:
-        return self.words(without_bootstrap_advice(text) if self.calibrated else text)
-
     def _in_plain_words(self, part: Passage) -> Passage:
         if part.style == "options":  # the user's own
             return part
-        rows = [list(map(self._plain, row)) for row in part.rows]
-        return part._replace(text=self._plain(part.text), note=self._plain(part.note), rows=rows)
+        rows = [list(map(self.words, row)) for row in part.rows]
+        return part._replace(text=self.words(part.text), note=self.words(part.note), rows=rows)
 
 
 def _harmless(value: object) -> object:

@@ -6,7 +6,9 @@ import threading
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxalt.analyses.decisions import Decisions, conditions_of, split_pair
+from jaxalt.analyses.decisions.decision import conditions_of
+from jaxalt.analyses.decisions.questions import Decisions
+from jaxalt.analyses.decisions.ratios import split_pair
 from jaxalt.collecting import collecting_seldom
 from jaxalt.errors import DataError
 from jaxalt.inference.prediction import estimands
@@ -52,6 +54,8 @@ def report(
     stress: str | None = None,
     forecast: ArrayLike = (),
     fleet: Data | None = None,
+    age: float | str | None = None,
+    at_each: Data | None = None,
     confidence: float | None = None,
     method: str = "fisher",
     resamples: int = RESAMPLES,
@@ -68,14 +72,17 @@ def report(
     default 95%, and for a demonstration 60% and 90%.
 
     `life` and `stress` add `stress_for_life`, and `forecast` and `fleet` a forecast. Two conditions
-    in `at`, or two values of the groups' column, add the ratio of their lives.
+    in `at`, or two values of the groups' column, add the ratio of their lives. `age` adds the
+    answers for a unit that has survived so long, and `at_each` those for each group's conditions.
     """
     if not isinstance(fit_or_fits, Fit | Fits):
         raise DataError(f"A report is on a Fit or on Fits, not a {type(fit_or_fits).__name__}.")
     study = study_of(fit_or_fits)
     mission = None if mission is None else as_frame(mission)  # a pipe can be read only once
-    fleet = None if fleet is None else as_frame(fleet)
-    tables = (mission, plan, fleet)
+    fractions = _values(QUANTILE, _FRACTIONS if p is None else p)
+    given = None if p is None else fractions
+    decisions = Decisions.read(given, t, life, stress, forecast, fleet, age, at_each)
+    tables = (mission, plan, decisions.fleet, decisions.at_each)
     inputs = [*study.sources, *(getattr(table, "attrs", {}).get("source") for table in tables)]
     if path is not None:
         check_writable(path, inputs=inputs)
@@ -84,11 +91,6 @@ def report(
     title = "Accelerated life test report" if title is None else str(title)
     page = Page(title, PlainWords([*users_text(study), *named]))
     with _ONE_AT_A_TIME, collecting_seldom(), page.keeping_warnings():
-        fractions = _values(QUANTILE, _FRACTIONS if p is None else p)
-        lives, periods = (np.ravel(np.asarray(each, object)).tolist() for each in (life, forecast))
-        if (stress and not lives) or (fleet is not None and not periods):
-            raise DataError("stress= goes with life=, and fleet= with forecast=. Give that too.")
-        decisions = Decisions(lives, stress, 0.5 if p is None else fractions[0], periods, fleet)
         use, (at, pair) = None, split_pair(fit_or_fits, at)
         is_given = at is not None or mission is not None or not study.columns
         if is_given and not decisions.settle_use(study, at, mission):
@@ -96,9 +98,9 @@ def report(
                 at, pair = both[0], both
             use = curves.read_use(study, at, mission)
             at = use.values
-        elif np.size(t):
+        elif np.size(t) and at_each is None:
             raise DataError("t= needs the conditions of use. Give at= or mission=.")
-        times = _values(SCORE, read_times(study, t)) if np.size(t) else []
+        times = _values(SCORE, read_times(study, t)) if np.size(t) and use else []
         level = 0.95 if confidence is None else confidence
         asked = Asked(use, fractions, times, level, resamples, read_seed(seed), plan, method)
         asked = asked._replace(
@@ -113,7 +115,8 @@ def report(
         if p is None and isinstance(fit_or_fits, Fits):
             asked = asked._replace(p=[LEADING_FRACTION])
         _fill(fit_or_fits, page, asked)
-        add_grounds(page, fit_or_fits, asked, add_decisions(page, fit_or_fits, asked, at, pair))
+        others = add_decisions(page, fit_or_fits, asked, at, mission, pair)
+        add_grounds(page, fit_or_fits, asked, at, mission, others)
     html = page.html()
     if path is not None:
         write_whole(path, html, inputs=inputs)

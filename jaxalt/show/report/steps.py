@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from jaxalt.engine.compiling import precompiling
-from jaxalt.findings import without
+from jaxalt.findings import Finding, without
 from jaxalt.inference.checks.review import Checked
 from jaxalt.models.new_lot import LOT_SIGMA
 from jaxalt.results.cautions import ADVISE_BOOTSTRAP
@@ -49,11 +49,12 @@ def fill(
     simulated = extrapolation.fill(page, chapter, fit, asked, illustrate)
     page.answer.parts += remarks
     if few := [each.values["counted"] for each in found if each.code in ADVISE_BOOTSTRAP]:
-        page.warnings.append(
+        sentence = (
             f"With only {words.listed(few)}, the Fisher bounds in the plots and on the parameters "
             "hold less often than they claim."
-            + (" The answer's own bound allows for that." if page.calibrated else "")
         )
+        allowed = " The answer's own bound allows for that." if page.calibrated else ""
+        page.warn([Finding("few_for_fisher", sentence + allowed)])
     say_how_to_repeat(page, study, asked, **simulated)
 
 
@@ -61,13 +62,13 @@ def describe_model(fit: Fit, page: Page, asked: Asked) -> None:
     study, checked = study_of(fit), description_of(fit).checks()
     page.warn(checked.findings)
     chapter = page.chapter("distribution", "1. Which distribution")
-    page.warnings += _compare(compare_distributions, chapter, fit, asked)
+    page.warn(_compare(compare_distributions, chapter, fit, asked))
     _check_distribution(chapter, fit, checked)
     chapter = page.chapter("relationship", "2. Which relationship")
     _relationship(chapter, fit, asked)
     if study.columns:
         _check_relationship(chapter, fit, checked)
-        page.warnings += _compare(compare_relationships, chapter, fit, asked)
+        page.warn(_compare(compare_relationships, chapter, fit, asked))
     if study.specification.lot or study.specification.population or study.specification.prior:
         summary = asked.summary(fit)
         for sentence in summary.remarks:
@@ -79,13 +80,13 @@ def describe_model(fit: Fit, page: Page, asked: Asked) -> None:
                 chapter.section(section)
 
 
-def _compare(compare: Callable, chapter: Chapter, fit: Fit, asked: Asked) -> list[str]:
+def _compare(compare: Callable, chapter: Chapter, fit: Fit, asked: Asked) -> list[Finding]:
     """Models are ranked by their likelihoods, and a prior belongs to one model."""
     with chapter.attempt("A comparison with other models"):
         warnings = compare(chapter, without_prior(fit), asked)
         if study_of(fit).specification.prior:
             chapter.say(f"This comparison is of {description_of(fit).name_checked()}.")
-        return warnings
+        return [Finding("rival_model", each) for each in warnings]
     return []
 
 

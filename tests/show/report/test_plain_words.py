@@ -3,7 +3,6 @@
 import pytest
 
 from jaxalt.show.report.plain_words import PlainWords
-from jaxalt.text import without_bootstrap_advice
 
 
 @pytest.mark.parametrize(
@@ -27,9 +26,3 @@ def test_code_becomes_flags_and_words(message, plain):
 def test_the_users_own_text_stays():
     text = "At temp_c = 5, ln(temp_c) of f() and lot= in column 'a_b' is the unit's own t=168."
     assert PlainWords(["temp_c", "f()", "lot="])(text) == text
-
-
-def test_only_the_advice_goes():
-    advice = "Until then, use method='bootstrap' (--bounds bootstrap)."
-    found = without_bootstrap_advice(f"4 lots are few. Test 5. {advice} It is 2.5 times.")
-    assert found == "4 lots are few. Test 5. It is 2.5 times."

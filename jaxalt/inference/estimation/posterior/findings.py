@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxalt.findings import Finding
+from jaxalt.inference.likelihood_ratio import say_p_value
 from jaxalt.study import words
 from jaxalt.study.design import Design
 from jaxalt.study.priors import Placed
@@ -101,9 +102,8 @@ def conflict(prior: Placed, root: float) -> Finding:
         "prior_conflict",
         f"The data contradict the prior of {prior.name!r}: they point to a "
         f"{'higher' if root > 0 else 'lower'} value "
-        f"({'p < 0.0001' if chance < 1e-4 else f'p = {chance:.2g}'}). The answer is a compromise "
-        "that neither supports. Check the prior's unit and source, and that the same mechanism "
-        "is at work.",
+        f"({say_p_value(chance)}). The answer is a compromise that neither supports. Check the "
+        "prior's unit and source, and that the same mechanism is at work.",
     )
 
 

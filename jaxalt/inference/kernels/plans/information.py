@@ -8,8 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxalt.engine.elimination import eliminate
 from jaxalt.inference.kernels.drawing import hazard_since_entry
 from jaxalt.models.competing_risks import CompetingRisks
+from jaxalt.models.degradation import Degradation
 from jaxalt.models.protocol import Model
 from jaxalt.models.records import (
     FAILURE,
@@ -30,6 +32,7 @@ OUTCOMES = _STEPS.size + 1
 
 # Outcomes beyond these cumulative hazards are too rare to count, and their scores may overflow.
 _LEAST_HAZARD, _MOST_HAZARD = 1e-15, 36.0
+_LOG_OF_NO_TIME = -300.0
 
 
 class Cell(NamedTuple):
@@ -48,6 +51,8 @@ class Expectation(NamedTuple):
 
 def unit_information(model: Model, cell: Cell, vector: Array) -> Array:
     """Summed over the unit's outcomes: failing at each node, or in each interval, or surviving."""
+    if isinstance(model, Degradation):
+        return _of_readings(model, cell, vector)
     last = jnp.minimum(_hazard(model, cell, vector, cell.log_stop[None]), cell.hazard_stop)
     last = jnp.minimum(last, _MOST_HAZARD)
     failed, survived = -jnp.expm1(-last), jnp.exp(-last)
@@ -69,6 +74,35 @@ def unit_information(model: Model, cell: Cell, vector: Array) -> Array:
         return timed
     inspected = _mean_square(model, vector, _intervals(model, cell, vector))
     return jnp.where(cell.inspected, inspected, timed)
+
+
+def _of_readings(model: Degradation, cell: Cell, vector: Array) -> Array:
+    """A unit that is read once is at each of the cell's ages equally often, and this is exact.
+
+    For one that is read at them all, the path is taken as linear in its random rate.
+    """
+    ages = cell.log_stop[None]
+    if cell.log_looks is not None:
+        ages = jnp.where(cell.inspected, cell.log_looks, cell.log_stop)
+    used, ages = jnp.append(True, ages[1:] > ages[:-1]), jnp.maximum(ages, _LOG_OF_NO_TIME)
+
+    def median(vector: Array) -> Array:
+        return used * model.median_reading(model.unpack(vector), ages, cell.stress)
+
+    def covariance(vector: Array) -> Array:
+        p = model.unpack(vector)
+        found = jnp.diag(jnp.where(used, jnp.exp(2 * p["log_sigma"]), 1.0))
+        if not model.repeated:
+            return found
+        by_rate = model.rate_spread(p) * slopes[:, model.places["intercept"]]
+        by_start = p.get("start_sigma", 0.0) * used
+        return found + jnp.outer(by_rate, by_rate) + jnp.outer(by_start, by_start)
+
+    slopes = jax.jacfwd(median)(vector)
+    precision = eliminate(covariance(vector), jnp.eye(len(ages))).solution
+    spreads = jnp.einsum("ab,bci->aci", precision, jax.jacfwd(covariance)(vector))
+    total = slopes.T @ precision @ slopes + jnp.einsum("abi,baj->ij", spreads, spreads) / 2
+    return total if model.repeated else total / used.sum()
 
 
 def _intervals(model: Model, cell: Cell, vector: Array) -> Rows:
@@ -139,11 +173,12 @@ def _caused_by(row: Rows, caused: Array) -> Rows:
 def expect(model: Model, independent: bool, item: tuple[Cell, Array], vector: Array) -> Expectation:
     """The item is a cell, and the cumulative hazard at which its last failure is due."""
     cell, hazard = item
-    return Expectation(
-        unit_information(model, cell, vector) if independent else None,
-        -jnp.expm1(-_hazard(model, cell, vector, cell.log_stop[None])[0]),
-        jnp.minimum(_log_time(model, cell, vector, hazard[None])[0], cell.log_stop),
-    )
+    end = cell.log_stop
+    if not isinstance(model, Degradation):  # whose units are read whether or not they have failed
+        end = jnp.minimum(_log_time(model, cell, vector, hazard[None])[0], end)
+    last = _hazard(model, cell, vector, jnp.maximum(cell.log_stop, _LOG_OF_NO_TIME)[None])[0]
+    information = unit_information(model, cell, vector) if independent else None
+    return Expectation(information, -jnp.expm1(-last), end)
 
 
 def life_and_slope(model: Model, question: Arguments, vector: Array) -> tuple[Array, Array]:

@@ -1,0 +1,97 @@
+"""One answer, with its sentence and its table."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxalt.findings import Finding
+from jaxalt.inference.prediction.bound_options import Request
+from jaxalt.results.opening import name_certainty
+from jaxalt.results.summary import name_bounds
+from jaxalt.study import words
+from jaxalt.study.situations import read_situations
+from jaxalt.study.study import Study
+from jaxalt.tables.conditions import Conditions
+from jaxalt.text import Section
+
+
+class Decision(NamedTuple):
+    quantity: str
+    sentence: str
+    title: str
+    table: pd.DataFrame  # as the library gives it
+    uses: list[dict[str, Any]]  # the conditions that it is for, or those of each group
+    findings: list[Finding]
+    columns: Sequence[str] = ()  # in a table of groups, the name for each value that was asked
+    more: dict[str, Any] = {}  # for its records
+
+    @property
+    def bounds(self) -> dict[str, Any]:
+        return {name: self.table.attrs[name] for name in ("confidence", "side", "method")}
+
+    def conditions(self, study: Study) -> list[dict[str, Any]]:
+        """Those that its estimates reach, or without estimates its bounds."""
+        if self.quantity != "stress_for_life":
+            return [] if self.quantity == "forecast" else self.uses
+        found = self.table["estimate"].dropna().to_numpy()
+        if not len(found):
+            found = self.table[["lower", "upper"]].to_numpy()
+            found = found[np.isfinite(found) & (found != 0)]
+        ends = {self.more["stress"]: [found.min(), found.max()]} if len(found) else {}
+        return conditions_of(study, self.uses[0] | ends, None) if ends else []
+
+    def section(self, study: Study) -> Section:
+        table = self.table.reset_index(drop=self.quantity == "life_ratio", allow_duplicates=True)
+        notes = [] if self.quantity == "life_ratio" else [words.unit_sentence(study)]
+        title = f"{self.title}, with {name_bounds(Request(**self.bounds))}"
+        if len(self.uses) > 1:
+            each = pd.DataFrame(self.uses).loc[np.arange(len(table)) // len(self.columns)]
+            table = pd.concat([table, each.add_prefix("at ").reset_index(drop=True)], axis=1)
+        return Section(title, (), table.rename(columns=_HEADERS), notes)
+
+
+_HEADERS = {"t": "time", "p": "fraction failed"}
+
+
+def findings_in(table: pd.DataFrame, code: str) -> list[Finding]:
+    return [Finding(code, each) for each in table.attrs["warnings"]]
+
+
+def state_first(
+    groups: pd.Index | None, subject: str, table: pd.DataFrame, text: Callable[[float], str]
+) -> str:
+    """Of the first that was asked. Unlike a life, a stress or a count may be 0 or less."""
+    if groups is not None:
+        values = table["estimate"].to_numpy().reshape(len(groups), -1)[:, 0]
+        if np.isnan(values).all():
+            return f"{subject} has no estimate in any group."
+        extremes = (np.nanargmin(values), np.nanargmax(values))
+        low, high = (f"{text(values[k])} ({words.group_name(groups[k])})" for k in extremes)
+        return f"{subject} runs from {low} to {high}."
+    row, side = table.iloc[0], table.attrs["side"]
+    ends = {
+        s: text(row[s]) for s in ("lower", "upper") if side in (s, "both") and np.isfinite(row[s])
+    }
+    claim = " and ".join(f"at {'least' if s == 'lower' else 'most'} {ends[s]}" for s in ends)
+    claim = f"between {ends['lower']} and {ends['upper']}" if len(ends) == 2 else claim
+    sure = (
+        f"with {words.percent(table.attrs['confidence'])} {name_certainty(table.attrs['method'])}"
+    )
+    if np.isnan(row["estimate"]):
+        return f"{subject} is {claim}, {sure}." if claim else f"{subject} was not found."
+    bounds = f"{sure} it is {claim}" if claim else "no bound was found"
+    return f"{subject} is {text(row['estimate'])}; {bounds}."
+
+
+def conditions_of(study: Study, at: Conditions, mission: Any) -> list[dict[str, Any]]:
+    """Each one's steady stresses and lot. Several missions are no list of conditions."""
+    situations = read_situations(study, at, mission)
+    labels = {
+        n: v.tolist()
+        for n, v in situations.labels().items()
+        if n != "profile" or n in study.columns
+    }
+    count = situations.count if len(situations.mission_names) < 2 else 0
+    return [{name: values[k] for name, values in labels.items()} for k in range(count)]

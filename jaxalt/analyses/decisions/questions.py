@@ -1,0 +1,235 @@
+"""The stress for a life, a forecast, the life after an age, and each group in its own use."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxalt.analyses.decisions.decision import Decision, conditions_of, findings_in, state_first
+from jaxalt.analyses.demonstration.figures import CONFIDENCES
+from jaxalt.errors import DataError
+from jaxalt.inference.estimation.blocks import Solved
+from jaxalt.inference.prediction.answers import answer, as_table
+from jaxalt.inference.prediction.estimands import about_life
+from jaxalt.inference.prediction.stress_for_life import names_stress
+from jaxalt.objectives.quantities import QUANTILE, SCORE
+from jaxalt.results.fit import Fit
+from jaxalt.results.fits import Fits
+from jaxalt.results.opening import LEADING_FRACTION, state_least_bound
+from jaxalt.results.predictions import solved_of, study_of
+from jaxalt.study import words
+from jaxalt.study.durations import read_age, read_times, times_in, unit_asked
+from jaxalt.study.situations import situations_of_groups
+from jaxalt.study.study import Data, Study
+from jaxalt.tables.conditions import Conditions
+from jaxalt.tables.files.reader import as_frame
+
+
+class Decisions(NamedTuple):
+    """What is asked besides the lives of new units at one condition of use."""
+
+    life: Sequence[Any] = ()
+    stress: str | None = None
+    forecast: Sequence[Any] = ()
+    fleet: pd.DataFrame | None = None
+    age: Any = None
+    at_each: pd.DataFrame | None = None
+    p: Sequence[float] = ()  # if any were given
+    t: Sequence[Any] = ()
+
+    @classmethod
+    def read(
+        cls,
+        p: Any,
+        t: Any,
+        life: Any = None,
+        stress: str | None = None,
+        forecast: Any = None,
+        fleet: Data | None = None,
+        age: Any = None,
+        at_each: Data | None = None,
+    ) -> "Decisions":
+        """Checked as far as they can be before any long work."""
+        p, t, life, forecast = (
+            [] if each is None else np.ravel(np.asarray(each, object)).tolist()
+            for each in (p, t, life, forecast)
+        )
+        if (stress and not life) or (fleet is not None and not forecast):
+            raise DataError(
+                "stress= (--find) goes with life= (--life), and fleet= (--fleet) with forecast= "
+                "(--forecast). Give that too."
+            )
+        if (life or forecast) and not (age is None and at_each is None):
+            raise DataError(
+                "age= (--age) and at_each= (--use-each) are for lives and reliabilities, and would "
+                "not change a stress for a life or a forecast. Ask for those apart; a fleet has "
+                "its own ages and conditions."
+            )
+        fleet, at_each = (None if each is None else as_frame(each) for each in (fleet, at_each))
+        return cls(life, stress, forecast, fleet, age, at_each, p, t)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Those that were given, as `read` takes them."""
+        given = {name: value for name, value in self._asdict().items() if name not in ("p", "t")}
+        return {
+            n: v
+            for n, v in given.items()
+            if not (v is None or isinstance(v, list | tuple) and not v)
+        }
+
+    def settle_use(self, study: Study, at: Conditions, mission: Any) -> bool:
+        """Whether conditions that lack a stress are only these questions', and so give no life."""
+        given = len(at) if isinstance(at, Mapping) else 0 if at is None else np.inf
+        asked = bool(self.life) or self.fleet is not None
+        lacking = asked and mission is None and given < len(study.columns)
+        return lacking or self.at_each is not None
+
+    def answer(
+        self, fitted: Fit | Fits, at: Conditions, mission: Any, options: Any
+    ) -> list[Decision]:
+        study, found = study_of(fitted), []
+        if study.specification.kind == "demonstration":
+            options = {"confidence": CONFIDENCES[-1]} | options
+        if self.life:
+            with times_in(study, unit_asked(self.life)):
+                found.append(self._stress(fitted, at, options))
+        if self.forecast:
+            with times_in(study, unit_asked(self.forecast)):
+                found.append(self._forecast(fitted, at, mission, options))
+        with times_in(study, unit_asked([*self.t, self.age])):
+            if self.at_each is not None:
+                found += self._lives(solved_of(fitted), at, mission, None, options)
+            if self.age is not None:
+                age = read_age(study, self.age)
+                for use in [at] if self.at_each is not None else _each_use(study, at, mission):
+                    found += self._lives(solved_of(fitted), use, mission, age, options)
+        return found
+
+    def _stress(self, fitted: Fit | Fits, at: Any, options: Any) -> Decision:
+        study, p = study_of(fitted), self.p[0] if self.p else 0.5
+        table = fitted.stress_for_life(list(self.life), at, p=p, stress=self.stress, **options)
+        name, lives = table.attrs["stress"], read_times(study, list(self.life))
+        held = {key: value for key, value in (at or {}).items() if not names_stress(key, name)}
+        where = "".join(f", at {key} = {value}" for key, value in held.items())
+        subject = (
+            f"The steady {name} that gives a {words.name_life(p)} of "
+            f"{words.life_text(study, lives[0])}{where}{',' if where else ''}"
+        )
+
+        def text(value: float) -> str:
+            return words.level_text(study, {name: float(f"{value:.4g}")})
+
+        return Decision(
+            "stress_for_life",
+            state_first(solved_of(fitted).groups, subject, table, text),
+            f"The {name} at which {words.percent(p)} fail by each life",
+            table,
+            [held],
+            findings_in(table, "stress_for_life"),
+            [f"{name}_for_B{100 * p:.10g}_of_{life:.10g}" for life in lives],
+            {"p": p, "stress": name},
+        )
+
+    def whereabouts(self, at: Any, mission: Any) -> dict[str, Any]:
+        """Of the fleet: its own stresses come first, and the conditions of use give the rest."""
+        if self.fleet is None:
+            return {}
+
+        def is_own(name: Any) -> bool:
+            return self.fleet is not None and any(names_stress(h, name) for h in self.fleet)
+
+        if mission is not None and any(map(is_own, mission)):
+            mission = None
+        return {"at": {n: v for n, v in (at or {}).items() if not is_own(n)}, "mission": mission}
+
+    def _forecast(self, fitted: Fit | Fits, at: Any, mission: Any, options: Any) -> Decision:
+        where, study = self.whereabouts(at, mission), study_of(fitted)
+        table = fitted.forecast(list(self.forecast), self.fleet, **where, **options)
+        units, times = f"{table.attrs['units']:,} units", read_times(study, list(self.forecast))
+        units = f"the fleet's {units}" if where else f"the {units} still on test"
+        among = units if isinstance(fitted, Fit) else "each group's units"
+        time = words.time_text(study, times[0])
+        subject = f"Among {among}, the number expected to fail within a further {time}"
+        return Decision(
+            "forecast",
+            state_first(solved_of(fitted).groups, subject, table, words.number),
+            f"Failures among {units} within a further time",
+            table,
+            [where.get("at", {})],
+            findings_in(table, "forecast"),
+            [f"failures_within_{t:.10g}" for t in times],
+        )
+
+    def _lives(
+        self, solved: Solved, at: Any, mission: Any, age: float | None, options: Any
+    ) -> Iterator[Decision]:
+        """The lives, and then the reliabilities, of units of an age or at their own conditions."""
+        study, times = solved.study, read_times(solved.study, list(self.t))
+        if study.specification.kind == "demonstration":
+            options = {"side": "lower"} | options
+        uses, where = self._place(study, at, mission)
+        whose, after, more = where, "", {}
+        if age is not None:
+            whose = f"{where} of a unit that has survived {words.life_text(study, age)}".strip()
+            after, more = f"_after_{age:.10g}", {"age": age}
+
+        def ask(kind: Any, values: Sequence[float]) -> tuple[pd.DataFrame, list[Any]]:
+            estimand = about_life(study, kind, values, at, mission, age, self.at_each)
+            answers = answer(solved, estimand._replace(reliability=kind == SCORE), options)
+            return as_table(solved, estimand, answers), answers.findings
+
+        table, findings = ask(QUANTILE, fractions := self.p or [LEADING_FRACTION])
+        life = "life" if age is None else "remaining life"
+        subject = f"The B{100 * fractions[0]:.10g} {life} {whose}"
+        said = [state_first(solved.groups, subject, table, partial(words.life_text, study))]
+        if solved.groups is not None:
+            lower = table["lower"].to_numpy()[:: len(fractions)]
+            said += state_least_bound(study, lower, solved.groups, table.attrs)[:1]
+        yield Decision(
+            "quantile" if age is None else "remaining_life",
+            " ".join(said),
+            f"{life.capitalize()} {whose}",
+            table,
+            uses,
+            findings,
+            [f"B{100 * p:.10g}{after}" for p in fractions],
+            more,
+        )
+        if not times:
+            return
+        table, findings = ask(SCORE, times)
+        subject = f"The reliability {'at' if age is None else 'over a further'}"
+        subject += f" {words.time_text(study, times[0])} {whose}"
+        yield Decision(
+            "reliability" if age is None else "conditional_reliability",
+            state_first(solved.groups, subject, table, words.chance),
+            f"Reliability {whose}",
+            table,
+            uses,
+            findings,
+            [f"reliability_at_{t:.10g}{after}" for t in times],
+            more,
+        )
+
+    def _place(self, study: Study, at: Any, mission: Any) -> tuple[list[dict[str, Any]], str]:
+        if self.at_each is None:
+            return [at], words.place_text(study, at, False) + _under(mission, at)
+        situations, own = situations_of_groups(study, self.at_each, at, mission)
+        labels = {name: values[own] for name, values in situations.labels().items()}
+        each = pd.DataFrame(labels, range(len(own))).filter(list(study.columns))
+        return each.to_dict("records"), "at each group's own conditions" + _under(mission, True)
+
+
+def _under(mission: Any, follows: Any) -> str:
+    return "" if mission is None else " under the mission" if follows else "under the mission"
+
+
+def _each_use(study: Study, at: Conditions, mission: Any) -> list[dict[str, Any]]:
+    if at is None and mission is None and study.columns:
+        raise DataError("age= (--age) needs the conditions of use. Give each with at= (--use).")
+    if not (uses := conditions_of(study, at, mission)):
+        raise DataError("age= (--age) takes one mission. Ask for each apart.")
+    return uses
