@@ -103,7 +103,7 @@ def as_html(sections: Iterable[Section]) -> str:
 
 
 def with_warnings(sections: list[Section], warnings: Sequence[str]) -> list[Section]:
-    return sections + [Section("Warnings", warnings)] * bool(warnings)
+    return sections + ([Section("Warnings", warnings)] if warnings else [])
 
 
 class Readable(ABC):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from jaxalt.cli.results import Result, Wanted
+from jaxalt.cli.results import CommandRequest, Result
 
 if TYPE_CHECKING:
     from jaxalt.analyses.decisions.decision import Decision
@@ -35,14 +35,14 @@ UseEach = Annotated[
 ]
 
 
-def asking(asked: Wanted, **questions: Any) -> Wanted:
+def asking(asked: CommandRequest, **questions: Any) -> CommandRequest:
     """Checked before any long work."""
     from jaxalt.analyses.decisions.questions import Decisions
 
     return replace(asked, decisions=Decisions.read(asked.percent, asked.t, **questions))
 
 
-def answer(asked: Wanted, fitted: Any, checked: bool, amend: Any = None) -> Result:
+def answer(asked: CommandRequest, fitted: Any, checked: bool, amend: Any = None) -> Result:
     """With `amend`, a kind of model adds its own figures, and its own stress for a life."""
     from jaxalt.analyses.decisions.listing import add_to_summary, records_of, with_decisions
     from jaxalt.results.fits import Fits
@@ -63,8 +63,8 @@ def answer(asked: Wanted, fitted: Any, checked: bool, amend: Any = None) -> Resu
 
 
 def settle(
-    asked: Wanted, fitted: Any, own_stress: bool = False
-) -> tuple[Wanted, Callable[[], list["Decision"]]]:
+    asked: CommandRequest, fitted: Any, own_stress: bool = False
+) -> tuple[CommandRequest, Callable[[], list["Decision"]]]:
     """What is left to ask of new units in use, and the work that answers the rest."""
     from jaxalt.analyses.decisions.ratios import ratio_of_groups, split_pair
     from jaxalt.results.predictions import study_of

@@ -7,7 +7,7 @@ from typer import Option
 
 from jaxalt.cli import decisions
 from jaxalt.cli import options as o
-from jaxalt.cli.results import Result, Wanted, wanted
+from jaxalt.cli.results import CommandRequest, Result, wanted
 from jaxalt.cli.terminal import working
 from jaxalt.errors import DataError
 
@@ -146,7 +146,7 @@ def _columns(measured: list[str], headers: list[str]) -> Any:
 
 
 def answer(
-    asked: Wanted,
+    asked: CommandRequest,
     fitted: "Fit | Fits",
     checked: bool,
     shelf: float | None = None,

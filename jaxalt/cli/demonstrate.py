@@ -6,7 +6,7 @@ from typer import Option
 
 from jaxalt.cli import decisions
 from jaxalt.cli import options as o
-from jaxalt.cli.results import Result, Wanted, point_to, wanted
+from jaxalt.cli.results import CommandRequest, Result, point_to, wanted
 from jaxalt.cli.terminal import working
 from jaxalt.errors import DataError
 
@@ -114,7 +114,7 @@ def demonstrate(
     result.show(json)
 
 
-def _of_groups(asked: Wanted, fits: "Fits") -> Result:
+def _of_groups(asked: CommandRequest, fits: "Fits") -> Result:
     from jaxalt.analyses.decisions.listing import add_to_summary, columns_of, with_columns
     from jaxalt.analyses.demonstration.listing import list_groups
     from jaxalt.results.predictions import study_of

@@ -24,5 +24,5 @@ def example(
         each = EXAMPLES[name]
         words = [f"--stress {shlex.quote(f'{k}={v}')}" for k, v in each.stresses.items()]
         words += [f"--use {shlex.quote(f'{k}={v}')}" for k, v in each.use.items()]
-        words += [f"--distribution {each.distribution}"] * (each.distribution != "weibull")
+        words += [f"--distribution {each.distribution}"] if each.distribution != "weibull" else []
         say(f"To fit it: jaxalt example {name} | jaxalt fit - {' '.join(words)}")

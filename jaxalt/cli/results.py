@@ -60,7 +60,7 @@ def point_to(findings: list[Finding]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Wanted:
+class CommandRequest:
     """The predictions and files that were asked for."""
 
     use: dict[str, Any] | None
@@ -100,7 +100,9 @@ class Wanted:
         solved = solved_of(fit)
         calibrated = self.report is not None and fit.failures < _MOST_FAILURES_FORESEEN
         calibrated &= not solved.specification.prior and not solved.blocks[0].model.slow_to_refit
-        with precompiling(*[calibrate] * calibrated, *[description_of(fit).checks] * checked):
+        with precompiling(
+            *([calibrate] if calibrated else []), *([description_of(fit).checks] if checked else [])
+        ):
             return self._of_fit(fit, checked, amend)
 
     def _of_fit(self, fit: "Fit", checked: bool, amend: Callable | None) -> Result:
@@ -162,7 +164,7 @@ class Wanted:
                 f"{group_name(group)}: {why}"
                 for group, why in reasons[:_MOST_REASONS_SHOWN].items()
             ]
-            shown += ["--output and --json give the rest."] * (len(reasons) > len(shown))
+            shown += ["--output and --json give the rest."] if len(reasons) > len(shown) else []
             sections.append(Section("Groups without an estimate", shown))
         record = {"groups": found.records() if self.as_json else [], "bounds": found.details}
         record |= {"life_ratio": found.ratio} if found.ratio else {}
@@ -242,7 +244,7 @@ def wanted(
     inputs: list[str | None],
     title: str | None = None,
     **outputs: str | None,
-) -> Wanted:
+) -> CommandRequest:
     """Check every file to be written before any long work."""
     from jaxalt.tables.files.reader import read
     from jaxalt.tables.output import check_table_path, check_writable
@@ -258,7 +260,7 @@ def wanted(
                 raise DataError(
                     f"--{other} and --{flag} both name {path!r}. Give each its own file."
                 )
-    return Wanted(
+    return CommandRequest(
         shared.conditions(use),
         None if mission is None else read(mission),
         shared.fractions(percent),

@@ -81,7 +81,7 @@ def search(
             interactions=o.products(interaction),
             **o.roles(time, failed, censored, count, entry, failures, tested, readouts, ignore),
         )
-    table = found.table.assign(**{"reason" + "_" * ("reason" in stresses): found.reasons})
+    table = found.table.assign(**{"reason" + ("_" if "reason" in stresses else ""): found.reasons})
     if output is not None:
         write_table(table, output, inputs=asked.inputs)
     ranking = ranking_of(found, top)

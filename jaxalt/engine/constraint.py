@@ -14,7 +14,7 @@ from jax import Array
 
 from jaxalt.engine.derivatives import differentiate
 from jaxalt.engine.elimination import apply, once
-from jaxalt.engine.newton import Evaluation, Objective
+from jaxalt.engine.newton import Derivatives, Objective
 
 _MOST_PROJECTIONS = 40
 _TOLERANCE = 1e-9  # in the metric's own standard deviations
@@ -34,7 +34,7 @@ class Plane(NamedTuple):
         return point - miss / apply(self.direction, self.normal) * self.direction
 
     def restrict(self, objective: Objective) -> Objective:
-        def restricted(point: Array) -> Evaluation:
+        def restricted(point: Array) -> Derivatives:
             normal, direction, binding = (jnp.asarray(a, point.dtype) for a in self[2:])
             return _along(objective(point), normal, None, direction, binding)
 
@@ -65,23 +65,23 @@ def on_surface(
     """`objective` where `function(point) == level`, or everywhere if that is not `binding`."""
     surface = differentiate(function)
 
-    def miss(at: Evaluation) -> Array:
+    def miss(at: Derivatives) -> Array:
         variance = apply(apply(metric, at.gradient), at.gradient)
         return jnp.abs(at.value - level) / (jnp.sqrt(variance) + 1e-4 * jnp.abs(level))
 
-    def move(carry: tuple[Evaluation, Array, Array]) -> tuple[Evaluation, Array, Array]:
+    def move(carry: tuple[Derivatives, Array, Array]) -> tuple[Derivatives, Array, Array]:
         _, ahead, turns = carry
         at = surface(ahead)
         direction = apply(metric, at.gradient)
         length = (level - at.value) / apply(direction, at.gradient)
         return at, ahead + length * direction, turns + 1
 
-    def unfinished(carry: tuple[Evaluation, Array, Array]) -> Array:
+    def unfinished(carry: tuple[Derivatives, Array, Array]) -> Array:
         at, _, turns = carry
         return binding & ((turns == 0) | ((miss(at) > _TOLERANCE) & (turns < _MOST_PROJECTIONS)))
 
-    def restricted(point: Array) -> Evaluation:
-        blank = Evaluation(point, jnp.zeros(()), jnp.zeros_like(point), jnp.zeros_like(metric))
+    def restricted(point: Array) -> Derivatives:
+        blank = Derivatives(point, jnp.zeros(()), jnp.zeros_like(point), jnp.zeros_like(metric))
         at = jax.lax.while_loop(unfinished, move, (blank, point, jnp.int32(0)))[0]
         full = objective(at.point)
         found = _along(full, at.gradient, at.hessian, apply(metric, at.gradient))
@@ -93,12 +93,12 @@ def on_surface(
 
 @jax.jit
 def _along(
-    full: Evaluation,
+    full: Derivatives,
     gradient: Array,
     bend: Array | None,
     direction: Array,
     binding: Array | float = 1.0,
-) -> Evaluation:
+) -> Derivatives:
     """The Lagrangian's derivatives in the tangent plane, with a unit curvature across it."""
     variance = apply(direction, gradient)
     normal = binding * gradient / variance

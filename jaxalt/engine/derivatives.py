@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxalt.engine.elimination import apply, once
 from jaxalt.engine.jets import Jet, chain, coordinate, differentiate_rows, squared, sum_each, total
-from jaxalt.engine.newton import Evaluation, Objective
+from jaxalt.engine.newton import Derivatives, Objective
 
 _MOST_PAIRED_COLUMNS = 12
 
@@ -22,9 +22,9 @@ def differentiate(function: Callable[[Array], Array]) -> Objective:
         value, gradient = jax.value_and_grad(function)(point)
         return gradient, (value, gradient)
 
-    def objective(point: Array) -> Evaluation:
+    def objective(point: Array) -> Derivatives:
         hessian, (value, gradient) = jax.jacfwd(first, has_aux=True)(point)
-        return Evaluation(point, value, gradient, hessian)
+        return Derivatives(point, value, gradient, hessian)
 
     return objective
 
@@ -76,7 +76,7 @@ def sum_over_rows(
     index is `stored` for a function whose derivatives would each work it out again.
     """
 
-    def objective(point: Array) -> Evaluation:
+    def objective(point: Array) -> Derivatives:
         index = columns.combine(point[: columns.size])
         index = once(index) if stored else index
         if columns.narrow:
@@ -94,7 +94,7 @@ def sum_over_rows(
                 share = 0.5 if i == j else 1.0
                 cross += np.outer(unit[k], unit[other]) * share * columns.total(rows.second[i, j])
             hessian += cross + cross.T
-        return Evaluation(point, columns.total(rows.value), gradient, hessian)
+        return Derivatives(point, columns.total(rows.value), gradient, hessian)
 
     return objective
 
@@ -109,7 +109,7 @@ def second_order(function: Callable[[Array], Array], at: Array) -> Callable[[Arr
 def composed(outer: Objective, inner: Callable[[Array], Array]) -> Objective:
     """The objective of `outer` at `inner(point)`, by the chain rule."""
 
-    def objective(point: Array) -> Evaluation:
+    def objective(point: Array) -> Derivatives:
         at = jax.tree.map(once, outer(once(inner(point))))
 
         def near(point: Array) -> Array:
@@ -124,11 +124,11 @@ def composed(outer: Objective, inner: Callable[[Array], Array]) -> Objective:
 def adding(objective: Objective, term: Callable[[Array], Array], coordinate: int) -> Objective:
     """The objective plus a function of one coordinate."""
 
-    def summed(point: Array) -> Evaluation:
+    def summed(point: Array) -> Derivatives:
         rest = objective(point)
         own = differentiate_rows(term, [point[coordinate]])
         unit = np.eye(point.size, dtype=point.dtype)[coordinate]
-        return Evaluation(
+        return Derivatives(
             point,
             rest.value + own.value,
             rest.gradient + unit * own.first[0],
@@ -141,7 +141,7 @@ def adding(objective: Objective, term: Callable[[Array], Array], coordinate: int
 def tilted(objective: Objective, slope: Array) -> Objective:
     """The objective plus a linear function."""
 
-    def summed(point: Array) -> Evaluation:
+    def summed(point: Array) -> Derivatives:
         rest = objective(point)
         return rest._replace(value=rest.value + apply(slope, point), gradient=rest.gradient + slope)
 

@@ -24,12 +24,12 @@ def once(array: Array) -> Array:
     return jax.lax.squeeze(jax.lax.optimization_barrier(jax.lax.expand_dims(array, [0])), [0])
 
 
-class Solved(NamedTuple):
+class Elimination(NamedTuple):
     solution: Array  # (size, columns)
     pivots: Array  # (size,), relative to the diagonal; all positive if the matrix is definite
 
 
-def eliminate(matrix: Array, right: Array) -> Solved:
+def eliminate(matrix: Array, right: Array) -> Elimination:
     """Solve `matrix @ solution = right`, after raising each pivot to be positive.
 
     That solves a nearby positive definite system, so a Newton step still leads uphill. `solve` is
@@ -39,7 +39,7 @@ def eliminate(matrix: Array, right: Array) -> Solved:
 
 
 @jax.jit  # traced once for each shape, however many kernels and loops use it
-def _reduce(table: Array) -> Solved:
+def _reduce(table: Array) -> Elimination:
     """Each pivot uses up the first column that is left. Axes after the first two are lanes."""
     size, width = table.shape[:2]
     index = jnp.arange(size).reshape(size, *[1] * (table.ndim - 2))
@@ -64,24 +64,26 @@ def _reduce(table: Array) -> Solved:
             carry = pivot_on(k, carry)
     else:
         carry = jax.lax.fori_loop(0, size, pivot_on, carry)
-    return Solved(carry[0][:, size - width :], carry[1] / diagonal)
+    return Elimination(carry[0][:, size - width :], carry[1] / diagonal)
 
 
 solve = jax.custom_batching.custom_vmap(eliminate)
 
 
 @solve.def_vmap
-def _with_lanes_last(lanes: int, batched: list[bool], *arrays: Array) -> tuple[Solved, Solved]:
+def _with_lanes_last(
+    lanes: int, batched: list[bool], *arrays: Array
+) -> tuple[Elimination, Elimination]:
     """A row of five numbers does not fill a vector register, but one entry of every lane does."""
     moved = [
         jnp.moveaxis(a, 0, -1) if has_lanes else jnp.broadcast_to(a[..., None], (*a.shape, lanes))
         for a, has_lanes in zip(arrays, batched, strict=True)
     ]
     solved = _reduce(once(jnp.concatenate(moved, axis=1)))
-    return jax.tree.map(lambda a: jnp.moveaxis(once(a), -1, 0), solved), Solved(True, True)  # type: ignore[arg-type]
+    return jax.tree.map(lambda a: jnp.moveaxis(once(a), -1, 0), solved), Elimination(True, True)  # type: ignore[arg-type]
 
 
-def invert(matrix: Array) -> Solved:
+def invert(matrix: Array) -> Elimination:
     return solve(matrix, jnp.eye(matrix.shape[0]))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxalt.engine.elimination import once
-from jaxalt.engine.newton import Evaluation
+from jaxalt.engine.newton import Derivatives
 
 
 class Jet(NamedTuple):
@@ -126,7 +126,7 @@ def sum_each(arrays: Sequence[Array]) -> list[Array]:
     return jax.lax.reduce(list(arrays), [np.zeros((), a.dtype) for a in arrays], add, (0,))
 
 
-def total(rows: Jet, point: Array) -> Evaluation:
+def total(rows: Jet, point: Array) -> Derivatives:
     """The sum over rows, as an objective's value and derivatives."""
     parts = [rows.value, *rows.first.values(), *rows.second.values()]
     sums = jnp.stack([*sum_each(parts), 0.0])
@@ -135,4 +135,4 @@ def total(rows: Jet, point: Array) -> Evaluation:
         gradient[i] = at
     for at, (i, j) in enumerate(rows.second, start=1 + len(rows.first)):
         hessian[i, j] = hessian[j, i] = at
-    return Evaluation(point, sums[0], sums[gradient], sums[hessian])
+    return Derivatives(point, sums[0], sums[gradient], sums[hessian])

@@ -18,7 +18,7 @@ _SHORTEST_STEP = 1e-40
 _LOWEST_VALUE = -1e100
 
 
-class Evaluation(NamedTuple):
+class Derivatives(NamedTuple):
     """An objective and its derivatives. A constrained one may have moved the point."""
 
     point: Array
@@ -27,10 +27,10 @@ class Evaluation(NamedTuple):
     hessian: Array
 
 
-Objective = Callable[[Array], Evaluation]
+Objective = Callable[[Array], Derivatives]
 
 
-class Solution(NamedTuple):
+class Maximum(NamedTuple):
     point: Array
     value: Array
     hessian: Array
@@ -55,7 +55,7 @@ def maximise(
     noise: float = 0.0,
     most_passes: Array | int = MOST_PASSES,
     far: bool = False,
-) -> Solution:
+) -> Maximum:
     """Climb from `start` until the Newton decrement is under `tolerance`.
 
     A value may be out of step with its gradient by `noise`, as one from a quadrature is. From a
@@ -105,7 +105,7 @@ def maximise(
     last = jax.lax.while_loop(unfinished, advance, first)
     converged = last.length < 0
     # The last step is too small to need checking, and squares the error.
-    return Solution(
+    return Maximum(
         point=jnp.where(converged, last.point + last.step, last.point),
         value=last.value + jnp.where(converged, last.decrement / 2, 0.0),
         hessian=last.hessian,
@@ -138,11 +138,11 @@ def approach(
     return jnp.where(decrement <= tolerance, point, jnp.nan)
 
 
-def _newton_step(objective: Objective, point: Array) -> tuple[Evaluation, Array, Array]:
+def _newton_step(objective: Objective, point: Array) -> tuple[Derivatives, Array, Array]:
     """The objective there, the step, and its decrement: twice the rise that it promises."""
 
     @jax.jit  # `vmap` goes through a loop's body several times, but through this only once
-    def newton_step(point: Array) -> tuple[Evaluation, Array, Array]:
+    def newton_step(point: Array) -> tuple[Derivatives, Array, Array]:
         at = objective(point)
         step = solve(-at.hessian, at.gradient[:, None]).solution[:, 0]
         return at, step, once(apply(step, at.gradient))
@@ -156,7 +156,7 @@ def holding(objective: Objective, free: tuple[bool, ...]) -> Objective:
         return objective
     mask = np.array(free)
 
-    def held(point: Array) -> Evaluation:
+    def held(point: Array) -> Derivatives:
         full = objective(point)
         return full._replace(
             gradient=jnp.where(mask, full.gradient, 0.0),

@@ -10,7 +10,7 @@ from jax import Array
 from jaxalt.engine.derivatives import sum_over_rows
 from jaxalt.engine.elimination import once
 from jaxalt.engine.jets import differentiate_rows
-from jaxalt.engine.newton import Evaluation, Objective
+from jaxalt.engine.newton import Derivatives, Objective
 from jaxalt.models.degradation import Degradation
 from jaxalt.models.readings import Readings
 from jaxalt.models.records import Rows, Values
@@ -134,7 +134,7 @@ class UnitwiseProblem(DriftProblem):
         model, readings, at = self.model, self._readings, self.model.places["log_sigma"]
         keys = [each.key for each in model.entries[at:]]
 
-        def objective(point: Array) -> Evaluation:
+        def objective(point: Array) -> Derivatives:
             p = model.unpack(point)
             nodes = readings.nodes(p) if model.repeated else None
 

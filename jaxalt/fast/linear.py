@@ -12,7 +12,7 @@ from jax import Array
 from jaxalt.engine.constraint import on_plane
 from jaxalt.engine.derivatives import Columns, adding, sum_over_rows, tilted
 from jaxalt.engine.elimination import apply, solve
-from jaxalt.engine.newton import Objective, Solution, holding, maximise
+from jaxalt.engine.newton import Maximum, Objective, holding, maximise
 from jaxalt.models.accelerated_life import AcceleratedLife
 from jaxalt.models.protocol import Model, weighted
 from jaxalt.models.records import FAILURE, INTERVAL_CENSORED, SURVIVOR, Rows
@@ -154,7 +154,7 @@ class LinearProblem(Problem):
         start: Array,
         metric: Array,
         tolerance: float,
-    ) -> Solution:
+    ) -> Maximum:
         if quantity != SHARED:
             return super().maximise_at(quantity, arguments, level, start, metric, tolerance)
         miss = partial(self.affine_miss, arguments, level)

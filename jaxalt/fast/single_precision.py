@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxalt.engine.constraint import Plane
 from jaxalt.engine.elimination import once
-from jaxalt.engine.newton import MOST_PASSES, Solution, approach, holding, maximise
+from jaxalt.engine.newton import MOST_PASSES, Maximum, approach, holding, maximise
 from jaxalt.fast.linear import LinearProblem, is_linear
 from jaxalt.models.accelerated_life import AcceleratedLife
 from jaxalt.models.protocol import Model
@@ -47,7 +47,7 @@ class MixedPrecisionProblem(LinearProblem):
         start: Array,
         tolerance: Array | float,
         plane: Plane | None = None,
-    ) -> Solution:
+    ) -> Maximum:
         free, rough, exact = self.model.free, self.rough.objective(), self.objective()
         if plane is not None:
             rough, exact = (holding(plane.restrict(each), free) for each in (rough, exact))

@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxalt.engine.derivatives import Columns, composed, differentiate, second_order, sum_over_rows
 from jaxalt.engine.elimination import once
-from jaxalt.engine.newton import Evaluation, Objective
+from jaxalt.engine.newton import Derivatives, Objective
 from jaxalt.models.accelerated_life import AcceleratedLife
 from jaxalt.models.records import FAILURE, Rows
 from jaxalt.models.special import log, log1mexp
@@ -48,7 +48,7 @@ class RowwiseThresholdProblem(ThresholdProblem):
             a, c = point[at], point[at + 1]
             return failures * log(a) - log_times + penalised * AWAY_FROM_ZERO * c / a
 
-        def objective(point: Array) -> Evaluation:
+        def objective(point: Array) -> Derivatives:
             index = once(columns.combine(point[:at]))
             started = index + log_time > 0
             beyond = jnp.where(started, index + log_time, 1.0)
@@ -66,7 +66,7 @@ class RowwiseThresholdProblem(ThresholdProblem):
             )
             too_soon = columns.total(failed * ~started) > 0
             value = jnp.where(too_soon, -jnp.inf, summed.value + own.value)
-            return Evaluation(
+            return Derivatives(
                 point, value, summed.gradient + own.gradient, summed.hessian + own.hessian
             )
 

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxalt.engine.newton import Evaluation, Objective
+from jaxalt.engine.newton import Derivatives, Objective
 from jaxalt.fast.linear import LinearProblem
 from jaxalt.models.accelerated_life import AcceleratedLife
 from jaxalt.models.records import Rows
@@ -19,7 +19,7 @@ class WidenedProblem(LinearProblem):
     def objective(self) -> Objective:
         narrow = super().objective()
 
-        def widened(point: Array) -> Evaluation:
+        def widened(point: Array) -> Derivatives:
             found = narrow(point)
             return found._replace(hessian=found.hessian - jnp.diag(self._spare))
 

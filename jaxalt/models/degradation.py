@@ -18,7 +18,7 @@ from jax.scipy.special import logsumexp
 from jaxalt.models import exposure
 from jaxalt.models.accelerated_life import fast_path_is_on
 from jaxalt.models.distributions import Normal, StandardDistribution, log_minus_log
-from jaxalt.models.drift_paths import FARTHEST, Curve
+from jaxalt.models.drift_paths import FARTHEST, PathCurve
 from jaxalt.models.protocol import Parameter
 from jaxalt.models.quadrature import NODES, with_slope
 from jaxalt.models.reading_starts import starts_for
@@ -47,7 +47,7 @@ class Degradation(Standardised):
     fits_exponent: bool = False
     censored: bool = False
     plateau: bool = False
-    curve: Curve | None = None
+    curve: PathCurve | None = None
     lots: bool = False
     own_start: bool = False  # of each unit, or of each lot
     mixed: bool = False

@@ -32,7 +32,7 @@ class DegradationPath:
 
 
 @dataclass(frozen=True)
-class Curve:
+class PathCurve:
     """A checked `DegradationPath`."""
 
     function: Callable[..., Any]
@@ -60,14 +60,14 @@ class Curve:
         return level & (jnp.abs(values[0]) < 1e-2 * values[len(_PROBE) // 2])
 
 
-def check_path(path: DegradationPath) -> Curve:
+def check_path(path: DegradationPath) -> PathCurve:
     start = path.start
     if not callable(path.function) or not isinstance(start, Mapping):
         raise DataError("A path is made as in DegradationPath(lambda u, m: u**m, start={'m': 1}).")
     for name, value in start.items():
         if not (isinstance(name, str) and isinstance(value, Real) and math.isfinite(value)):
             raise DataError(f"start= must give each name a finite number; {name!r} has {value!r}.")
-    curve = Curve(path.function, tuple(start), tuple(map(float, start.values())))
+    curve = PathCurve(path.function, tuple(start), tuple(map(float, start.values())))
 
     def probe(p: dict[str, Array]) -> tuple[Array, Array]:
         return curve(p, jnp.asarray(_PROBE)), curve.rises(p)
@@ -91,4 +91,4 @@ def check_path(path: DegradationPath) -> Curve:
             "The path must be 0 at u = 0 and rise from there. It is the distance moved towards "
             "the limit, even for a property that falls, and the intercept is added to it."
         )
-    return Curve(curve.function, curve.names, curve.start, values.tobytes())
+    return PathCurve(curve.function, curve.names, curve.start, values.tobytes())

@@ -11,7 +11,7 @@ from jax.scipy.linalg import block_diag
 
 from jaxalt.engine.derivatives import differentiate
 from jaxalt.engine.elimination import apply
-from jaxalt.engine.newton import Evaluation, Objective, Solution, maximise
+from jaxalt.engine.newton import Derivatives, Maximum, Objective, maximise
 from jaxalt.models import exposure
 from jaxalt.models.competing_risks import CompetingRisks
 from jaxalt.models.modes_in_lots import ModesInLots
@@ -70,14 +70,14 @@ class CompetingProblem(Problem):
         def tied(point: Array) -> Array:
             return self.model.within_intervals(self.model.unpack(self.to_signed(point)), self.rows)
 
-        def total(point: Array) -> Evaluation:
+        def total(point: Array) -> Derivatives:
             found = self._each(lambda part, own: part.unheld()(own), point)
             _, values, gradients, hessians = zip(*found, strict=True)
             value = jnp.asarray(sum(values))
             apart = value, jnp.concatenate(gradients), block_diag(*hessians)
             if not self.model.joint:
-                return Evaluation(point, *apart)
-            return Evaluation(point, *map(jnp.add, apart, differentiate(tied)(point)[1:]))
+                return Derivatives(point, *apart)
+            return Derivatives(point, *map(jnp.add, apart, differentiate(tied)(point)[1:]))
 
         return total
 
@@ -108,7 +108,7 @@ class CompetingProblem(Problem):
         start: Array,
         metric: Array,
         tolerance: float,
-    ) -> Solution:
+    ) -> Maximum:
         """A short life may be the work of any mode, even of one that hardly shows at the estimate.
 
         So the profile has up to a peak for each, and each is tried. A long life needs all modes to
@@ -129,7 +129,7 @@ class CompetingProblem(Problem):
         short = (quantity.miss(model, best, arguments, level) < 0) == rising
         short |= quantity == STRESS_AT_LIFE
 
-        def try_start(number: Array, found: Solution) -> Solution:
+        def try_start(number: Array, found: Maximum) -> Maximum:
             """The first turn, numbered -1, is from the given start."""
             unit, p, stress = unit_in_use(model, self.to_parameters(found.point), place)
             worst = unit.log_hazards(p, log_time[None], stress)[:, 0].argmax()

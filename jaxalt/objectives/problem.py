@@ -10,7 +10,7 @@ from jax import Array
 from jaxalt.engine.constraint import on_surface
 from jaxalt.engine.derivatives import differentiate
 from jaxalt.engine.elimination import apply
-from jaxalt.engine.newton import Evaluation, Objective, Solution, holding, maximise
+from jaxalt.engine.newton import Derivatives, Maximum, Objective, holding, maximise
 from jaxalt.models.protocol import Model
 from jaxalt.models.records import Rows, Values
 from jaxalt.models.transforms import FOLDED
@@ -70,7 +70,7 @@ class Problem:
         scales = model.pack(model.sensitivities(model.unpack(point), self.rows), 1.0)
         return (jnp.diagonal(covariance) * scales).sum()
 
-    def maximise(self, start: Array, tolerance: Array | float) -> Solution:
+    def maximise(self, start: Array, tolerance: Array | float) -> Maximum:
         start = self.off_zero(start)
         return maximise(self.objective(), start, tolerance, self.noise, far=self.far)
 
@@ -82,7 +82,7 @@ class Problem:
         start: Array,
         metric: Array,
         tolerance: float,
-    ) -> Solution:
+    ) -> Maximum:
         """The highest working point at which the quantity has this level."""
         model, objective = self.model, self.restricted(quantity, arguments, level, metric)
         start = self.off_zero(start)
@@ -140,7 +140,7 @@ class Problem:
         if not folded.any():
             return surface
 
-        def objective(point: Array) -> Evaluation:
+        def objective(point: Array) -> Derivatives:
             placed = self.to_working(jnp.where(asked, level, self.to_signed(point)))
             found = surface(jnp.where(asked, placed, point))
             # Its own profile goes on falling below zero, so that a search ends there.

@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxalt.engine.constraint import on_plane
 from jaxalt.engine.derivatives import differentiate
-from jaxalt.engine.newton import Objective, Solution, holding, maximise
+from jaxalt.engine.newton import Maximum, Objective, holding, maximise
 from jaxalt.models.records import SURVIVOR, Rows
 from jaxalt.models.special import log, log1p, softplus
 from jaxalt.models.threshold import LOG_RATIO, Threshold
@@ -70,7 +70,7 @@ class ThresholdProblem(Problem):
         start: Array,
         metric: Array,
         tolerance: float,
-    ) -> Solution:
+    ) -> Maximum:
         """A life moves one for one with the first coordinate, so holding it takes no search."""
         if not (self._anchored and quantity.is_life and arguments.stress.paths is None):
             return super().maximise_at(quantity, arguments, level, start, metric, tolerance)

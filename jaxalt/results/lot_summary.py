@@ -59,7 +59,7 @@ def add_lots(solved: Solved, summary: Summary, wanted: Wanted) -> Summary:
         shown = shown.join(np.exp(effects[["lower", "upper"]])).reset_index(allow_duplicates=True)
         title = f"Each lot's life over the median lot's, with {name_bounds(request)}"
         hint = f"For the life of a tested lot, give {name} among the conditions."
-        notes = [hint, *[_NEARLY] * bool(solved.specification.prior)]
+        notes = [hint, *([_NEARLY] if solved.specification.prior else [])]
         lots = Section(title, [] if summary.opening else [test.sentence], shown, notes)
 
     record = {"lot": name, "lot_test": asdict(test), "lot_effects": effects.to_dict("index")}

@@ -58,7 +58,9 @@ def state(
         return f"{subject} is infinite: so many are not expected ever to fail.{bound}"
     if math.isnan(record["estimate"]):
         return f"{subject} is {claim}, {sure}{rest}" if claim else f"{subject} is unknown."
-    return f"{subject} is {text(record['estimate'])}{f'; {sure} it is {claim}' * bool(claim)}{rest}"
+    return (
+        f"{subject} is {text(record['estimate'])}{f'; {sure} it is {claim}' if claim else ''}{rest}"
+    )
 
 
 def name_certainty(method: str) -> str:
@@ -82,7 +84,7 @@ def state_assumed(study: Study) -> list[str]:
 
 def state_kind(how: BoundDetails) -> str:
     method, both = how["method"], how["side"] == "both"
-    kind = f"{METHOD_TITLES.get(method, method)} bound{'s' * both}"
+    kind = f"{METHOD_TITLES.get(method, method)} bound{'s' if both else ''}"
     sentence = f"The bounds are two-sided {kind}" if both else f"The bound is a one-sided {kind}"
     if method == POSTERIOR:
         return f"{sentence}, and the estimate is the posterior median."

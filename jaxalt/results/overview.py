@@ -169,5 +169,5 @@ def _state(solved: Solved, life: Column, where: str, how: opening.BoundDetails) 
     study, subject = solved.study, f"{words.name_life(life.value)} {where}".rstrip()
     least = opening.state_least_bound(study, life.answers[:, 2], solved.groups, how)
     if np.isnan(life.answers[:, 0]).all():
-        return [f"These bounds are on the {subject}.", *least] * bool(least)
+        return [f"These bounds are on the {subject}.", *least] if least else []
     return [opening.state_range(study, subject, life.answers[:, 0], solved.groups), *least]

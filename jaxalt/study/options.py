@@ -11,7 +11,7 @@ from jaxalt.study.specification import Stresses, specify
 from jaxalt.study.study import Data, Study
 
 
-class Roles(TypedDict, total=False):
+class ColumnOptions(TypedDict, total=False):
     """Columns. One that is left out is found from the headers; False says there is none."""
 
     time: Hashable | Sequence[Hashable] | None
@@ -25,7 +25,7 @@ class Roles(TypedDict, total=False):
     ignore: Hashable | Sequence[Hashable] | None
 
 
-class FitOptions(Roles, total=False):
+class FitOptions(ColumnOptions, total=False):
     interactions: Sequence[Sequence[str]] | None
     sigma: Stresses
     fixed: Mapping[str, float] | None
@@ -53,7 +53,7 @@ def read_study(
 def split_options(options: FitOptions) -> tuple[dict[str, Any], dict[str, Any], Data | None]:
     """Those of the likelihood, the roles of the columns, and the profiles."""
     model: dict[str, Any] = {name: value for name, value in options.items() if name != "prior"}
-    roles = {name: model.pop(name) for name in Roles.__annotations__ if name in model}
+    roles = {name: model.pop(name) for name in ColumnOptions.__annotations__ if name in model}
     return model, roles, model.pop("profiles", None)
 
 

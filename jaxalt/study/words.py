@@ -106,15 +106,21 @@ def stress_title(study: Study, stress: str) -> str:
 
 
 def life_text(study: Study, value: float) -> str:
-    factor, unit = ASKED_UNIT.get() or (1.0, time_unit(study) or "")
-    return f"{number(value * factor)} {unit}".rstrip()
+    if ASKED_UNIT.get():
+        return _in_asked_unit(value, 4)
+    return f"{number(value)} {time_unit(study) or ''}".rstrip()
+
+
+def _in_asked_unit(time: float, digits: int) -> str:
+    factor, unit = ASKED_UNIT.get() or (1.0, "")
+    text = number(time * factor, digits)
+    return f"{text} {unit.removesuffix('s') if text == '1' else unit}"
 
 
 def time_text(study: Study, time: float) -> str:
     """A stated time with all its digits, as it stands after "at"."""
-    if asked := ASKED_UNIT.get():
-        text = number(time * asked[0], 6)
-        return f"{text} {asked[1].removesuffix('s') if text == '1' else asked[1]}"
+    if ASKED_UNIT.get():
+        return _in_asked_unit(time, 6)
     unit = time_unit(study)
     return f"{number(time, 10)} {unit}" if unit else f"time {number(time, 10)}"
 

@@ -23,7 +23,7 @@ class Histogram(ProfileTable):
     counted_in: str | None = None  # such as "hours" or "cycles"; None for shares
 
 
-class Bins(NamedTuple):
+class AmountColumn(NamedTuple):
     column: int
     start: np.ndarray
     end: np.ndarray
@@ -69,7 +69,7 @@ def _refuse_clock(table: Table, column: int, amounts: np.ndarray) -> None:
         )
 
 
-def read_bins(table: Table, column: int, codes: np.ndarray) -> Bins:
+def read_bins(table: Table, column: int, codes: np.ndarray) -> AmountColumn:
     amounts, marks, written = table.numbers(column)
     table.reject_missing(np.isnan(amounts), column)
     wrong = ~np.isfinite(amounts) | (amounts < 0) | (marks is not None and marks != 0)
@@ -89,4 +89,4 @@ def read_bins(table: Table, column: int, codes: np.ndarray) -> Bins:
             "these conditions. For calendar time, add a row for the rest of the period."
         )
     unit = _unit_of(table, column) or TIME_UNITS.get((written or "").casefold())
-    return Bins(column, start, start + amounts, order, unit)
+    return AmountColumn(column, start, start + amounts, order, unit)

@@ -197,7 +197,7 @@ def _describe_columns(table: Table, roles: Roles, unit: str | None, by_mode: boo
     time = f"column {names[0]}" if len(names) == 1 else f"{span} from {' to '.join(names)}"
     if unit and not all(unit in name.casefold() for name in names):
         time += f", in {unit}"
-    count = "each row is one unit" + " and mode" * by_mode
+    count = "each row is one unit" + (" and mode" if by_mode else "")
     if roles.tallies is not None:
         count = describe_tallies(table, roles.tallies)
     elif roles.count is not None:

@@ -263,7 +263,7 @@ def _warn_of_unused(table: Table, used: set[int | None]) -> None:
     unused = [table.name(column) for column in range(len(table.labels)) if column not in used]
     if unused:
         table.warnings.append(
-            f"The profiles' column{'s' * (len(unused) > 1)} {', '.join(unused[:10])} "
+            f"The profiles' column{'s' if len(unused) > 1 else ''} {', '.join(unused[:10])} "
             f"{'are' if len(unused) > 1 else 'is'} not used. Those that count are profile, start, "
             "end, repeat, the model's stresses, and <stress>_end for a ramp."
         )

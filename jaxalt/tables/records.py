@@ -59,7 +59,7 @@ class LifeTable:
         if self.status is None:
             return self
         failures = np.einsum("i,i->", self.count, self.upper < np.inf)
-        apart = ", apart from bad rows" * bool(self.bad_groups)
+        apart = ", apart from bad rows" if self.bad_groups else ""
         tally = f"{self.status}: {failures:,.0f} of {self.count.sum():,.0f} units failed{apart}."
         return replace(self, notes=(self.notes[0], tally, *self.notes[2:]))
 

@@ -255,3 +255,18 @@ def test_survivors_are_forecast_in_their_own_lots():
     assert found["estimate"] == pytest.approx(left @ chances)
     assert found["std_error"] > np.sqrt(left @ (chances * (1 - chances)))
     assert found["lower"] <= ((life > 800) & (life < 1100)).sum() <= found["upper"]
+
+
+def test_survivors_of_modes_in_lots_face_each_modes_own_effect():
+    random, lot = np.random.default_rng(0), np.repeat(np.arange(6), 50)
+    lives = 1000 * np.exp(random.normal(0, 0.5, (2, 6)))[:, lot] * random.weibull(3, (2, 300))
+    mode = np.where(lives.min(0) > 600, "censored", np.array(["a", "b"])[lives.argmin(0)])
+    data = pd.DataFrame({"hours": lives.min(0).clip(max=600), "mode": mode, "lot": lot})
+    product, surviving = jaxalt.fit_modes(data, lot="lot"), 1.0
+    for own in (product[name] for name in product.modes):
+        p = own.parameters["estimate"]
+        scales = np.exp(p["intercept"] + own.lot_effects()["estimate"])
+        law = stats.weibull_min(p["shape"], scale=scales)
+        surviving *= law.sf(800) / law.sf(600)
+    found = product.forecast(200, resamples=100)["estimate"].item()
+    assert found == pytest.approx(np.bincount(lot, mode == "censored") @ (1 - surviving))

@@ -37,7 +37,7 @@ from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
 from jaxalt.tables.files.parquet.datasets import Dataset, File, bundles
 from jaxalt.tables.files.parquet.parts import MOST_READS, Part, Scratch, set_aside
-from jaxalt.tables.files.parquet.survey import Request, Survey, merged, scan, survey_of
+from jaxalt.tables.files.parquet.survey import Survey, SurveyRequest, merged, scan, survey_of
 from jaxalt.tables.files.reader import as_frame, from_polars
 from jaxalt.tables.notation.headers import as_names, matching_columns
 
@@ -173,14 +173,14 @@ def fit_parquet(
 
 def _request(
     read: Read, dataset: Dataset, model: Specification, by: Any, rows_a_part: int
-) -> Request:
+) -> SurveyRequest:
     names = dataset.schema.names
     keys = [dataset.column(name) for name in as_names(by)]
     if not 0 < len(keys) == len(set(keys)):
         raise DataError("by= needs one column, or a list of different ones.")
     kinds = {names[i]: c.kind for c in model.columns() for i in matching_columns(c.name, names)}
     categories = [name for name, kind in kinds.items() if kind == "category"]
-    request = Request(dataset.schema, keys, categories, rows_a_part)
+    request = SurveyRequest(dataset.schema, keys, categories, rows_a_part)
     return request._replace(plain=plain_columns(read, dataset, request, list(kinds)))
 
 
@@ -192,7 +192,7 @@ def _run(work: str, tasks: Iterable[tuple[Any, Callable]], count: int, done: int
         yield finished
 
 
-def _survey(dataset: Dataset, request: Request) -> Survey:
+def _survey(dataset: Dataset, request: SurveyRequest) -> Survey:
     if dataset.rows <= request.rows_a_part and not dataset.lacking:
         return Survey(request.keys[0], [], {p.start: range(1) for p in dataset.pieces}, None)
     tasks = [
@@ -202,7 +202,7 @@ def _survey(dataset: Dataset, request: Request) -> Survey:
 
 
 def _fit_parts(
-    job: _Job, dataset: Dataset, request: Request, survey: Survey, folder: folders.Folder
+    job: _Job, dataset: Dataset, request: SurveyRequest, survey: Survey, folder: folders.Folder
 ) -> tuple[list[dict[str, Any]], int]:
     """The notes of each part, and how many were finished before."""
     parts = [Part(survey.key, *ends, [], []) for ends in pairwise([None, *survey.cuts, None])]
@@ -260,7 +260,7 @@ def _notes(job: _Job, part: Part, path: Path) -> dict[str, Any]:
 
 
 def _lay_out(
-    dataset: Dataset, request: Request, survey: Survey, parts: dict[int, Part], scratch: Path
+    dataset: Dataset, request: SurveyRequest, survey: Survey, parts: dict[int, Part], scratch: Path
 ) -> list[File]:
     """Add to these parts where their rows are. Gives the files whose rows were set aside."""
     waiting = sorted(parts)

@@ -10,16 +10,16 @@ import pandas as pd
 
 from jaxalt.errors import DataError
 from jaxalt.study.study import Study
-from jaxalt.tables.files.parquet.datasets import Dataset, File, Rows
+from jaxalt.tables.files.parquet.datasets import Dataset, File, NumberedRows
 from jaxalt.tables.files.parquet.parts import Part, frame_of, read_part, with_whole_groups
 from jaxalt.tables.files.parquet.single import is_text
-from jaxalt.tables.files.parquet.survey import FIRST_ROWS, Request, Survey
+from jaxalt.tables.files.parquet.survey import FIRST_ROWS, Survey, SurveyRequest
 from jaxalt.tables.records import LifeTable
 
 Read = Callable[[pd.DataFrame], Study]
 
 
-class Reading(NamedTuple):
+class SampleReading(NamedTuple):
     """What was made of the sample's rows."""
 
     columns: str
@@ -31,8 +31,8 @@ class PartReader:
     read: Read
     schema: Any
     keys: list[str]
-    sample: Rows | None = None  # goes with each part, unless there is only one
-    reading: Reading | None = None
+    sample: NumberedRows | None = None  # goes with each part, unless there is only one
+    reading: SampleReading | None = None
     files: tuple[File, ...] = ()  # the sample's
 
     def study(self, part: Part, files: Iterable[File]) -> Study:
@@ -53,7 +53,9 @@ class PartReader:
         return _without(study, _rows_from(study.table, frame, borrowed))
 
 
-def plain_columns(read: Read, dataset: Dataset, request: Request, stresses: list[str]) -> list[str]:
+def plain_columns(
+    read: Read, dataset: Dataset, request: SurveyRequest, stresses: list[str]
+) -> list[str]:
     """Stresses and a lone time, if stored as numbers: no other row bears on what one means."""
     names = set(stresses)
     head = dataset.take(np.arange(min(dataset.rows, FIRST_ROWS)))
@@ -107,14 +109,14 @@ def _rows_from(table: LifeTable, frame: pd.DataFrame, positions: Any) -> np.ndar
     return np.flatnonzero(table.rows.isin(frame.index[positions]))
 
 
-def _reading(study: Study, rows: np.ndarray | slice) -> Reading:
+def _reading(study: Study, rows: np.ndarray | slice) -> SampleReading:
     table = study.table
     arrays = [table.lower, table.upper, table.count, table.entry, *table.stresses.values()]
     values = np.array([array[rows] for array in arrays if array is not None], float)
     values = values[:, values[2] > 0]  # a bad row is given the stresses of any other
     units = [(column.unit, column.levels) for column in table.columns]
     columns = f"{table.notes[0]} {table.status} {table.time_unit} {units}"
-    return Reading(columns, values[:, np.lexsort(values)].tolist())
+    return SampleReading(columns, values[:, np.lexsort(values)].tolist())
 
 
 def _without(study: Study, rows: np.ndarray) -> Study:

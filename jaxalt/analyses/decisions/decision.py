@@ -16,6 +16,9 @@ from jaxalt.study.study import Study
 from jaxalt.tables.conditions import Conditions
 from jaxalt.text import Section
 
+_HEADERS = {"t": "time", "p": "fraction failed"}
+_OTHER_SIDE = {"lower": "upper", "upper": "lower"}
+
 
 class Decision(NamedTuple):
     quantity: str
@@ -52,9 +55,6 @@ class Decision(NamedTuple):
         return Section(title, (), table.rename(columns=_HEADERS), notes)
 
 
-_HEADERS = {"t": "time", "p": "fraction failed"}
-
-
 def findings_in(table: pd.DataFrame, code: str) -> list[Finding]:
     return [Finding(code, each) for each in table.attrs["warnings"]]
 
@@ -64,12 +64,17 @@ def state_first(
 ) -> str:
     """Of the first that was asked. Unlike a life, a stress or a count may be 0 or less."""
     if groups is not None:
-        values = table["estimate"].to_numpy().reshape(len(groups), -1)[:, 0]
-        if np.isnan(values).all():
-            return f"{subject} has no estimate in any group."
+        for name in ("estimate", "lower", "upper"):  # a test without failures has only a bound
+            values = table[name].to_numpy().reshape(len(groups), -1)[:, 0]
+            if table.attrs["side"] != _OTHER_SIDE.get(name) and np.isfinite(values).any():
+                break
+        else:
+            return f"{subject} has no finite value in any group."
         extremes = (np.nanargmin(values), np.nanargmax(values))
         low, high = (f"{text(values[k])} ({words.group_name(groups[k])})" for k in extremes)
-        return f"{subject} runs from {low} to {high}."
+        level = words.percent(table.attrs["confidence"])
+        runs = "runs" if name == "estimate" else f"has {level} {name} bounds that run"
+        return f"{subject} {runs} from {low} to {high}."
     row, side = table.iloc[0], table.attrs["side"]
     ends = {
         s: text(row[s]) for s in ("lower", "upper") if side in (s, "both") and np.isfinite(row[s])

@@ -185,7 +185,7 @@ class Decisions(NamedTuple):
         life = "life" if age is None else "remaining life"
         subject = f"The B{100 * fractions[0]:.10g} {life} {whose}"
         said = [state_first(solved.groups, subject, table, partial(words.life_text, study))]
-        if solved.groups is not None:
+        if solved.groups is not None and table["estimate"].notna().any():
             lower = table["lower"].to_numpy()[:: len(fractions)]
             said += state_least_bound(study, lower, solved.groups, table.attrs)[:1]
         yield Decision(

@@ -136,7 +136,7 @@ def with_paths(solved: Solved, summary: Summary, asked: Any) -> Summary:
         table = checks.rank_paths(solved, asked.use, asked.mission, p, {})
     except FitError as error:
         return summary._replace(notes=[*summary.notes, f"The paths are not ranked. {error}"])
-    section, warnings = judge_paths(solved, table, words.name_life(p))
+    section, warnings = describe_paths(solved, table, words.name_life(p))
     return summary._replace(
         extra=[*summary.extra, section],
         warnings=summary.warnings + warnings,
@@ -144,7 +144,7 @@ def with_paths(solved: Solved, summary: Summary, asked: Any) -> Summary:
     )
 
 
-def judge_paths(solved: Solved, table: pd.DataFrame, life: str) -> tuple[Section, list[Finding]]:
+def describe_paths(solved: Solved, table: pd.DataFrame, life: str) -> tuple[Section, list[Finding]]:
     """The ranking as a section, and the warnings that it gives rise to."""
     own = drift_design(solved.study).specification
     usable = table[table["status"] == "ok"]

@@ -20,7 +20,7 @@ from jaxalt.study.degradation.design import drift_design
 _ROWS_AT_ONCE = 1 << 20
 
 
-class Paths(NamedTuple):
+class FittedPaths(NamedTuple):
     """For each row of the table, on the gauge. A row without a fit has NaN."""
 
     fitted: np.ndarray  # without a start of its own
@@ -29,7 +29,7 @@ class Paths(NamedTuple):
     sigma: np.ndarray
 
 
-def fitted_paths(solved: Solved, with_effects: bool) -> Paths:
+def fitted_paths(solved: Solved, with_effects: bool) -> FittedPaths:
     """A curved path always has its cluster's effect, as no line can make up for that."""
     found = np.full((4, len(solved.study.table.count)), np.nan)
     for whole in (block for block in solved.blocks if not block.no_drift):
@@ -44,7 +44,7 @@ def fitted_paths(solved: Solved, with_effects: bool) -> Paths:
                 found, (new + drift, slope, effect, np.exp(log_sigma)), strict=True
             ):
                 each[index[real]] = np.broadcast_to(values, real.shape)[real]
-    return Paths(*found)
+    return FittedPaths(*found)
 
 
 def _across(of_sets: np.ndarray, like: np.ndarray) -> np.ndarray:

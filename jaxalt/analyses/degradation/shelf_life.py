@@ -55,7 +55,7 @@ def shelf_life_table(study: Study, confidence: float) -> pd.DataFrame:
     found.attrs = dict(zip(_Batches._fields[1:], pooling, strict=True))
     found.attrs |= {"shelf_life": float(found["lower"].iloc[0]), "confidence": confidence}
     oldest = table.lower[table.count > 0].max()
-    found.attrs["warnings"] = [_beyond(study, oldest)] * bool(found["lower"].iloc[0] > oldest)
+    found.attrs["warnings"] = [_beyond(study, oldest)] if found["lower"].iloc[0] > oldest else []
     return found
 
 
@@ -107,7 +107,7 @@ def _pool(u: np.ndarray, y: np.ndarray, weight: np.ndarray, new: float | None) -
 def describe_shelf_life(study: Study, table: pd.DataFrame) -> tuple[str, Section]:
     """A sentence with the answer, and its table."""
     told = table.attrs
-    whose = f", that of batch {table.index[0]}" * (table["lower"].nunique() > 1)
+    whose = f", that of batch {table.index[0]}" if table["lower"].nunique() > 1 else ""
     sentence = (
         f"The shelf life by ICH Q1E is {words.life_text(study, told['shelf_life'])}{whose}: there "
         f"the one-sided {words.percent(told['confidence'])} bound on the mean meets the limit."
@@ -117,5 +117,5 @@ def describe_shelf_life(study: Study, table: pd.DataFrame) -> tuple[str, Section
         for name in ("slopes", "intercepts")
         if not np.isnan(told[f"p_{name}"])
     ]
-    notes = [f"Pooled at {POOLING_LEVEL}: {told['pooled']} ({', '.join(tests)})."] * bool(tests)
+    notes = [f"Pooled at {POOLING_LEVEL}: {told['pooled']} ({', '.join(tests)})."] if tests else []
     return sentence, Section("Shelf life by ICH Q1E, worst first", (), table.reset_index(), notes)

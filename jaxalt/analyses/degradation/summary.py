@@ -173,7 +173,7 @@ class DriftDescription(Description):
         drift = _DRIFTS[specification.path].format(
             exponent=estimates.get("exponent"), height=height
         )
-        start = " + start_sigma * s" * design.model.own_start
+        start = " + start_sigma * s" if design.model.own_start else ""
         left = f"ln({name})" if specification.scale == "log" else name
         sign, limit = "+" if design.gauge.step > 0 else "-", limit_text(self.solved)
         text.equations.insert(

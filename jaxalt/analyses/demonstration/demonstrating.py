@@ -7,7 +7,7 @@ from jaxalt.analyses.demonstration.summary import DemonstrationDescription
 from jaxalt.results.fit import Fit
 from jaxalt.results.making import fit_study
 from jaxalt.study.assumptions import assume
-from jaxalt.study.options import Roles, check_options
+from jaxalt.study.options import ColumnOptions, check_options
 from jaxalt.study.priors import Priors, read_priors, with_priors
 from jaxalt.study.specification import Stresses
 from jaxalt.study.study import Data, prepare
@@ -32,7 +32,7 @@ def demonstrate(
     by: Hashable | Sequence[Hashable] | None = None,
     device: Any = None,
     client: Any = None,
-    **roles: Unpack[Roles],
+    **roles: Unpack[ColumnOptions],
 ) -> Any:
     """Bound the life that a test with few failures or none shows, under stated assumptions.
 
@@ -44,7 +44,7 @@ def demonstrate(
     It gives a `Fit`, or with `by=` `Fits`. Their predictions have exact chi-square bounds, and with
     no failure an estimate of NaN. `summary(at)` gives the rate in FIT at 60% and 90%.
     """
-    check_options(roles, Roles)
+    check_options(roles, ColumnOptions)
     assumed = assume(
         stresses, distribution, fixed, interactions, stopped, [p.name for p in read_priors(prior)]
     )

@@ -110,7 +110,7 @@ class Questions:
             rates = self._ask(solved, "failure_rate", instants, levels)
             found = self._average_rates(solved, levels) + self._in_fit(rates)
         lives = self._ask(solved, "quantile", self.p, levels)
-        found += lives + self._ask(solved, "mean_life", [1.0] * (self.end == np.inf), levels)
+        found += lives + self._ask(solved, "mean_life", [1.0] if self.end == np.inf else [], levels)
         for quantity in ("reliability", "failure_probability"):
             found += self._ask(solved, quantity, times, levels)
         return found

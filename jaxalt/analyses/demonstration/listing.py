@@ -66,7 +66,7 @@ def list_groups(
         shown = [
             f"{words.group_name(g)}: {why}" for g, why in reasons[:_MOST_REASONS_SHOWN].items()
         ]
-        shown += ["--output and --json give the rest."] * (len(reasons) > len(shown))
+        shown += ["--output and --json give the rest."] if len(reasons) > len(shown) else []
         summary.extra.append(Section("Groups without bounds", shown))
     cautions = code_column(described.cautions, len(fits))
     return Listing(summary, table.assign(cautions=cautions, reason=reasons.reindex(table.index)))
@@ -103,7 +103,7 @@ def _add_bounds(
             for level, side, values in _bounds(questions, figure)
         }
         summary.lives.append(
-            Section(title, (), shown(first | columns), [note] * bool(first and note))
+            Section(title, (), shown(first | columns), [note] if first and note else [])
         )
         first = {}
     summary.opening.append(_state_range(questions, leading[0]))

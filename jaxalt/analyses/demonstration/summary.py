@@ -99,7 +99,7 @@ class DemonstrationDescription(Description):
         failed = f"{facts.failures:,} of" if facts.failures else "None of"
         tally = f"{failed} {words.counted(facts.failures + facts.censored, 'unit')} failed"
         estimated = np.isfinite(parameters["estimate"].iloc[0])
-        summary.opening.append(f"{tally}{', so there is no estimate' * (not estimated)}.")
+        summary.opening.append(f"{tally}{', so there is no estimate' if not estimated else ''}.")
         if not questions.priors and _has_untimed_failures(study) and len(questions.uses) == 1:
             summary.notes.insert(1, _with_full_credit(questions))
         end_summary(summary, questions)
@@ -201,9 +201,13 @@ def end_summary(summary: Summary, questions: Questions) -> None:
             f"They rest on the prior belief that {words.listed(say_priors(study))}."
         )
     summary.caveats.extend(
-        ["A FIT is one failure in 10⁹ unit-hours."] * bool(questions.hours)
+        (["A FIT is one failure in 10⁹ unit-hours."] if questions.hours else [])
         + [words.define_life(p) for p in questions.leading_p]
-        + [words.unit_sentence(questions.study)] * (words.time_unit(questions.study) is None)
+        + (
+            [words.unit_sentence(questions.study)]
+            if words.time_unit(questions.study) is None
+            else []
+        )
     )
     if questions.end < np.inf:
         summary.notes.append("Of a life beyond the end of the mission, only that much is given.")
@@ -297,7 +301,7 @@ def sensitivity_table(
     assumed = study.design.fixed | {"shape": assumptions_of(study).shape}
     rows = []
     for name, value, figures in variations:
-        mark = " (assumed)" * bool(np.isclose(value, assumed[name], rtol=1e-9, atol=0))
+        mark = " (assumed)" if np.isclose(value, assumed[name], rtol=1e-9, atol=0) else ""
         bounds = {_short_label(study, each): each.safe[0, situation, 0] for each in figures}
         rows.append({"": f"{name} = {value:.6g}{mark}"} | bounds)
     return pd.DataFrame(rows)

@@ -32,7 +32,7 @@ def unit_of(study: Study, figure: Figure) -> str:
 
 def label(study: Study, figure: Figure) -> str:
     unit = unit_of(study, figure)
-    return subject(study, figure) + f" ({unit})" * bool(unit)
+    return subject(study, figure) + (f" ({unit})" if unit else "")
 
 
 def amount(study: Study, figure: Figure, value: float) -> str:

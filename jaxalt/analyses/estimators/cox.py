@@ -12,7 +12,7 @@ from jaxalt.analyses.estimators.risk_sets import risk_sets
 from jaxalt.engine import resources
 from jaxalt.engine.batch import run, slicing
 from jaxalt.engine.compiling import Kernel
-from jaxalt.engine.newton import Solution
+from jaxalt.engine.newton import Maximum
 from jaxalt.errors import DataError, FitError, unknown_name, warn
 from jaxalt.findings import messages
 from jaxalt.inference.estimation.existence import NO_FAILURES
@@ -25,7 +25,7 @@ from jaxalt.inference.prediction.estimands import index_of, read_values
 from jaxalt.inference.prediction.proportional_hazards import with_hazard_ratios
 from jaxalt.models.records import pick
 from jaxalt.objectives.quantities import SCORE
-from jaxalt.study.options import Roles, check_options
+from jaxalt.study.options import ColumnOptions, check_options
 from jaxalt.study.situations import read_situations
 from jaxalt.study.specification import Stresses, specify
 from jaxalt.study.study import Data, Study, prepare
@@ -78,7 +78,7 @@ class Cox(Readable):
             rows = self._sets.weight.size
             return pick(run(Kernel(function), 1, slicing(item), rows=rows, shared=shared), 0)
 
-    def _maximum(self) -> Solution:
+    def _maximum(self) -> Maximum:
         information = -self._run(fit_partial, self._sets, np.array(np.inf)).hessian
         sizes, directions = np.linalg.eigh(information)
         if not sizes[0] > _LEAST_INFORMATION * max(self.failures**0.5, sizes[-1]):
@@ -144,7 +144,7 @@ class Cox(Readable):
         times, (terms, labels, doubts) = read_values(SCORE, t)[1], self._at(at)
         place, which = np.divmod(np.arange(len(terms) * len(times)), len(times))
         labels = {name: column[place] for name, column in labels.items() if len(terms) > 1}
-        labels["t" + "_" * ("t" in labels)] = times = times[which]
+        labels["t" + ("_" if "t" in labels else "")] = times = times[which]
         values = self._survival(times, terms[place], _request(confidence, side))
         values[times == 0] = [1.0, 0.0, 1.0, 1.0]
         if (beyond := times > self._last_seen).any():
@@ -239,14 +239,14 @@ def cox(
     ties: str = "efron",
     interactions: Sequence[Sequence[str]] | None = None,
     device: Any = None,
-    **columns: Unpack[Roles],
+    **columns: Unpack[ColumnOptions],
 ) -> Cox:
     """Fit Cox's proportional hazards by partial likelihood. `ties` is "efron" or "breslow".
 
     It takes the data, stresses and columns as `fit` does. Raises `FitError` if there is no
     finite estimate.
     """
-    check_options(columns, Roles)
+    check_options(columns, ColumnOptions)
     if (rule := str(ties).casefold()) not in _TIES:
         raise unknown_name("rule for ties", ties, _TIES)
     specification = specify(stresses, interactions=interactions)

@@ -24,7 +24,7 @@ from jaxalt.models.new_lot import LOT_SIGMA
 from jaxalt.models.records import pick
 from jaxalt.objectives.quantities import QUANTILE, SCORE
 from jaxalt.study.design import centred
-from jaxalt.study.options import Roles, check_options, read_study
+from jaxalt.study.options import ColumnOptions, check_options, read_study
 from jaxalt.study.specification import Stresses
 from jaxalt.study.study import Data, Study
 from jaxalt.tables.conditions import Conditions
@@ -34,7 +34,7 @@ _MOST_ROUNDS = 2000
 _USE_FIT = "jaxalt.fit, whose likelihood draws on every unit"
 
 
-class GraphicalOptions(Roles, total=False):
+class GraphicalOptions(ColumnOptions, total=False):
     interactions: Sequence[Sequence[str]] | None
     fixed: Mapping[str, float] | None
 
@@ -137,7 +137,7 @@ def graphical_of(study: Study) -> Graphical:
     own = pd.DataFrame({"failures": cells.failures.round().astype(int), "mu": mu, "sigma": sigma})
     warnings, unused = messages(study.findings), np.flatnonzero(~lined & (cells.units > 0))
     if len(unused):
-        some = "; ".join(map(cells.describe, unused[:3])) + "; …" * (len(unused) > 3)
+        some = "; ".join(map(cells.describe, unused[:3])) + ("; …" if len(unused) > 3 else "")
         warnings.append(
             f"{len(unused):,} of the conditions ({some}) had too few distinct failures for a line, "
             f"so the estimates leave them out. Compare with {_USE_FIT}."

@@ -126,14 +126,14 @@ def _blame(study: Study, use: InUse, tested: np.ndarray, named: bool) -> str:
     if np.isnan(shares).any():
         return f"The mission ends before {words.percent(p)} have failed."
     worst, usual = int(shares.argmax()), int(tested.argmax())
-    where = f" {use.where}" if named else " there" * bool(use.where)
+    where = f" {use.where}" if named else (" there" if use.where else "")
     sentence = (
         f"The mode that ends life{where} is {names[worst]!r}: it causes "
         f"{_share_text(min(shares[worst], 0.999))} of the first {words.percent(p)} of failures"
     )
     if not np.isnan(tested[worst]):
         sentence += f", and caused {_share_text(tested[worst])} of those in the test"
-        sentence += f", where {names[usual]!r} led" * bool(tested[usual] > tested[worst])
+        sentence += f", where {names[usual]!r} led" if tested[usual] > tested[worst] else ""
     if use.ever.argmax() != worst and not np.isnan(use.ever).any():
         sentence += f". In the end most fail by {names[use.ever.argmax()]!r}"
     if np.isnan(life := use.without[0, worst]):

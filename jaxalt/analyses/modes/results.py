@@ -28,13 +28,13 @@ from jaxalt.study.modes.specification import (
     modes_of,
 )
 from jaxalt.study.modes.tables import leaving_out, read_modes
-from jaxalt.study.options import FitOptions, Roles, check_options, split_options
+from jaxalt.study.options import ColumnOptions, FitOptions, check_options, split_options
 from jaxalt.study.priors import Priors, with_priors
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
 
 
-class ModeOptions(Roles, total=False):
+class ModeOptions(ColumnOptions, total=False):
     interactions: Sequence[Sequence[str]] | Mapping[Any, Sequence[Sequence[str]]] | None
     sigma: Mapping[Any, Any] | None
     fixed: Mapping[Any, Any] | None

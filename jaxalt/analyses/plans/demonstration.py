@@ -147,10 +147,12 @@ class DemonstrationPlan(Readable):
         chances = self.chance_of_passing(true).iloc[:, -_MOST_PLANS_COMPARED:]
         chances = chances.map(lambda chance: f"{chance:.1%}" if chance < 0.999 else "over 99.9%")
         chances.columns = [f"{r} may fail" for r in chances.columns]
-        chances.index.name = f"true {required.subject}{' (FIT)' * (required.quantity == 'fit')}"
+        chances.index.name = (
+            f"true {required.subject}{' (FIT)' if required.quantity == 'fit' else ''}"
+        )
         return [
             Section("", [sentence]),
-            Section("Plans, by the failures allowed", (), plans, [spare] * bool(self.failures)),
+            Section("Plans, by the failures allowed", (), plans, [spare] if self.failures else []),
             Section("The chance that a product passes", (), chances.reset_index()),
         ]
 

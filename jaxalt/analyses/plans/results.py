@@ -147,7 +147,7 @@ class Evaluation(Readable):
     def _subject(self) -> str:
         at = labelled(self._assumed, self._aim.at)
         where = ", ".join(f"{name} = {figure(values[0], 10)}" for name, values in at.items())
-        return name_life(self._aim.p) + f" at {where}" * bool(where)
+        return name_life(self._aim.p) + (f" at {where}" if where else "")
 
     def _demonstration(self) -> str:
         aim = self._aim
@@ -155,8 +155,7 @@ class Evaluation(Readable):
             f"A test demonstrates the required life of {figure(aim.required_life)} if its "
             f"one-sided {percent(aim.confidence)} {METHOD_TITLES[aim.method]} lower bound is "
             "at least that. A test without an estimate does not."
-            + " Fisher bounds are optimistic in small tests."
-            * (aim.method == "fisher")
+            + (" Fisher bounds are optimistic in small tests." if aim.method == "fisher" else "")
         )
 
     def _sections(self) -> list[Section]:
@@ -248,7 +247,7 @@ class Evaluations(Readable):
             table = table[["units", "failures", "precision"]]
         if aim.required_life is not None:
             notes.append(first._demonstration())
-        table = table.drop(columns=["demonstration"] * (aim.tests and not aim.required_life))
+        table = table.drop(columns=["demonstration"] if aim.tests and not aim.required_life else [])
         title = f"Plans for the {first._subject()}, which is {figure(first.life)}"
         return Section(title, (), table.round(3).reset_index(), notes)
 
@@ -278,7 +277,7 @@ def cell_section(evaluation: Evaluation, title: str) -> Section:
     counts = (
         f"{evaluation.units:,} units, {figure(evaluation.expected_failures, 3)} expected to fail"
     )
-    return Section(f"{title}: {counts}", (), cells, [note] * bool(idle))
+    return Section(f"{title}: {counts}", (), cells, [note] if idle else [])
 
 
 def export(found: Evaluation | Evaluations, precision: float | None = None) -> Exported:

@@ -37,12 +37,17 @@ def sensible(column: StressColumn, values: np.ndarray) -> list[str]:
     header = parse_header(column.name)
     if (unit := column.unit if column.unit in SYMBOLS else header.temperature) is not None:
         # In kelvin, reciprocal is Arrhenius again; in degrees, it and power rest on a chance zero.
-        power = ["power"] * bool(unit == "K" and values.min() > 0)
+        power = ["power"] if unit == "K" and values.min() > 0 else []
         return [f"arrhenius:{unit}", f"eyring:{unit}", *power, "linear"]
     if values.min() <= 0:
         return ["linear"]
     in_percent = not _PERCENT.isdisjoint([*header.words, (column.unit or "").casefold()])
-    return ["power", "linear", "reciprocal", *["logit"] * bool(in_percent and values.max() < 100)]
+    return [
+        "power",
+        "linear",
+        "reciprocal",
+        *(["logit"] if in_percent and values.max() < 100 else []),
+    ]
 
 
 def space_of_data(

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, NamedTuple, Unpack
 
@@ -10,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.analyses.selection.candidates import Choice, Form, Space
-from jaxalt.analyses.selection.choices import StressChoices, space_of_data, space_of_study
+from jaxalt.analyses.selection.choices import StressChoices, space_of_data
 from jaxalt.analyses.selection.ranking import Scores, score
 from jaxalt.engine import resources
 from jaxalt.errors import DataError, FitError, warn
 from jaxalt.inference.estimation.existence import NO_FAILURES
 from jaxalt.inference.model_ranking import AS_GOOD, TIE, rank_models
 from jaxalt.inference.prediction.bound_options import read_request
-from jaxalt.models.families import FAMILIES, Distribution, Family, find_family
+from jaxalt.models.families import Distribution, Family, find_family
 from jaxalt.results.fit import Fit
 from jaxalt.results.making import fit_quietly
-from jaxalt.study.options import Roles, check_options
+from jaxalt.study.options import ColumnOptions, check_options
 from jaxalt.study.specification import specify
-from jaxalt.study.study import Data, Study
+from jaxalt.study.study import Data
 from jaxalt.study.words import name_life
 from jaxalt.tables.conditions import Conditions
 from jaxalt.tables.notation.headers import as_names
@@ -106,7 +105,7 @@ class Search(Readable):
             ]
         for name, picks in self._space.picks(number).items():
             labels = np.array(_labels(self._space.choices[name]), dtype=object)
-            columns[name + "_" * (name in _RESULTS + _LIVES)] = labels[picks]
+            columns[name + ("_" if name in _RESULTS + _LIVES else "")] = labels[picks]
         status = np.full(len(order), "ok", dtype=object)
         status[list(scores.reasons)] = [reason.code for reason in scores.reasons.values()]
         columns |= {"status": status[order], "parameters": k[order]}
@@ -179,8 +178,8 @@ class Search(Readable):
             )
         else:
             notes.append("Give the use condition (at=, --use) to see how the models extrapolate.")
-        which = f"The best {shown:,} of " * (shown < len(self))
-        title = f"{which}{len(self):,} model{'s' * (len(self) > 1)}, ranked by AICc"
+        which = f"The best {shown:,} of " if shown < len(self) else ""
+        title = f"{which}{len(self):,} model{'s' if len(self) > 1 else ''}, ranked by AICc"
         return [Section(title, base.table.notes, table, notes)]
 
 
@@ -222,7 +221,7 @@ def search(
     interactions: Sequence[Sequence[str]] | None = None,
     device: Any = None,
     client: Any = None,
-    **columns: Unpack[Roles],
+    **columns: Unpack[ColumnOptions],
 ) -> Search:
     """Fit every distribution with every relationship for each stress, and rank them by AICc.
 
@@ -230,7 +229,7 @@ def search(
     the table has each model's life there for the fraction `p`. `populations` adds each model with
     those kinds of subpopulation. The columns are named as in `fit`.
     """
-    check_options(columns, Roles)
+    check_options(columns, ColumnOptions)
     families = _families(DISTRIBUTIONS if distributions is None else distributions)
     space, warnings = space_of_data(data, stresses, at, interactions, columns)
     kinds = [specify(population=str(kind)).population for kind in as_names(populations)]
@@ -240,36 +239,6 @@ def search(
     found = _search(space, forms, p, confidence, warnings, device, client)
     warn(found.warnings)
     return found
-
-
-def search_of(
-    study: Study,
-    *,
-    distributions: Distributions = None,
-    at: Conditions = None,
-    p: float = 0.01,
-    confidence: float = 0.95,
-    device: Any = None,
-    client: Any = None,
-) -> Search:
-    """A fit's own model and its rivals, which keep its interactions, `sigma` and `fixed`.
-
-    Raises `DataError` for profiles or too many candidates, and `FitError` if none can be ranked.
-    """
-    whole, own = study.specification, study.specification.family
-    if distributions is not None:
-        families = _families(distributions)
-    elif any(name in ("sigma", "shape", "threshold_ratio") for name, _ in whole.fixed):
-        families = [own]  # the value would mean something else in another
-    else:
-        usual = [FAMILIES[name] for name in DISTRIBUTIONS]
-        families = [
-            f for f in dict.fromkeys([own, *usual]) if not (f.unit_sigma and whole.sigma_effects)
-        ]
-    study = replace(study, specification=replace(whole, threshold="likelihood"))
-    space, warnings = space_of_study(study, at)
-    forms = [Form(family, whole.population) for family in families]
-    return _search(space, forms, p, confidence, warnings, device, client)
 
 
 def _families(distributions: Any) -> list[Family]:

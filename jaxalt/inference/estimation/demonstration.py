@@ -31,7 +31,7 @@ from jaxalt.text import figure
 _RARE = 0.01  # the chance under which the failures are said to contradict the assumptions
 
 
-class Evidence(NamedTuple):
+class TimeOnTest(NamedTuple):
     """By data set."""
 
     failures: np.ndarray
@@ -41,7 +41,7 @@ class Evidence(NamedTuple):
 
 @dataclass(frozen=True)
 class ExposedBlock(Block):
-    evidence: Evidence = None  # type: ignore[assignment]  # of all the study's sets, by number
+    evidence: TimeOnTest = None  # type: ignore[assignment]  # of all the study's sets, by number
 
 
 def assumed_log_ages(situations: Situations, times: np.ndarray) -> np.ndarray:
@@ -99,13 +99,13 @@ class Exposure:
         shape = assumptions_of(self.study).shape
         return np.exp(shape * (self.log_ages - self.log_oldest[self.group, None]))
 
-    def evidence(self) -> Evidence:
+    def evidence(self) -> TimeOnTest:
         (entry, *ends), shape = self.hazards.T, assumptions_of(self.study).shape
         with np.errstate(divide="ignore"):
             least, most = (
                 np.log(self.total(end - entry)) + shape * self.log_oldest for end in ends
             )
-        return Evidence(self.total(self.failed), least, most)
+        return TimeOnTest(self.total(self.failed), least, most)
 
 
 def estimate_rate(exposure: Exposure) -> Solved:

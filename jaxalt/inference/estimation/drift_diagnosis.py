@@ -97,7 +97,7 @@ class Diagnosis:
         if is_bounded:
             life = words.number(median_bound(self._block, pick(self._lines, [at]), at), 5)
             life = f"{life} {words.time_unit(self._study) or ''}".rstrip()
-            where = " at the mildest tested condition" * bool(self._study.columns)
+            where = " at the mildest tested condition" if self._study.columns else ""
             rest = (
                 f"With 95% confidence the median life{where} is at least {life}"
                 f"{self._if_straight}. For such bounds as a result, pass {_ALLOW}."
@@ -107,12 +107,14 @@ class Diagnosis:
     @property
     def _if_straight(self) -> str:
         model = self._block.model
-        return ", if the path is straight" * (model.curved or model.fits_exponent)
+        return ", if the path is straight" if model.curved or model.fits_exponent else ""
 
     @property
     def _try_own_start(self) -> str:
         lacking = self._block.model.repeated and not self._block.model.own_start
-        return " If the units differ when new, pass own_start=True (--own-start)." * lacking
+        return (
+            " If the units differ when new, pass own_start=True (--own-start)." if lacking else ""
+        )
 
     def only_a_bound(self, at: int) -> Finding:
         def say() -> str:
@@ -130,9 +132,9 @@ class Diagnosis:
         vectors, covariance = (np.zeros_like(each) for each in block.estimate[:2])
         at = block.model.places["new"]
         vectors[:, at], covariance[:, at, at] = lines.line[:, 0], lines.doubt[:, 0, 0]
-        height, verdict = self._still.log_likelihood[index], np.full(len(index), CERTAIN)
+        log_likelihood, verdict = self._still.log_likelihood[index], np.full(len(index), CERTAIN)
         return replace(
-            block, estimate=Estimate(vectors, covariance, height, verdict), no_drift=True
+            block, estimate=Estimate(vectors, covariance, log_likelihood, verdict), no_drift=True
         )
 
     def _say_same_rate(self, at: int) -> str:

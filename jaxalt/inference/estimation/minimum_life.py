@@ -117,14 +117,14 @@ def solve_with_threshold(block: Block, batch: Batch) -> Parts:
 def penalised_block(block: Block) -> Block:
     """The peaks of the penalised likelihood, and NaN where none was found."""
     base, model = block.estimate.parameters[:, :-1], replace(block.model, penalised=True)
-    block = Block(_Spaced(block, base), block.members, block.design, model)
+    block = Block(_SetsWithSpacing(block, base), block.members, block.design, model)
     batch = Batch(model, block.design.held, len(base), block.sets.cost, block.rows, None)  # type: ignore[arg-type]
     peak, found = _interior_peak(batch, base)
     peak.parameters[~found] = np.nan
     return replace(block, estimate=peak)
 
 
-class _Spaced:
+class _SetsWithSpacing:
     """A block's sets, with the spacing of each one's first failures as a share of their age."""
 
     def __init__(self, block: Block, base: np.ndarray) -> None:

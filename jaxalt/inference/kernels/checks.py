@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxalt.engine.newton import Evaluation, holding, maximise
+from jaxalt.engine.newton import Derivatives, holding, maximise
 from jaxalt.inference.kernels.fitting import BULK_TOLERANCE
 from jaxalt.models import exposure
 from jaxalt.models.accelerated_life import AcceleratedLife
@@ -63,7 +63,7 @@ def fit_own_locations(model: AcceleratedLife, item: CellRows) -> Array:
         stress = shifted(item.rows.stress, point[:cells][item.cell] * jnp.exp(log_sigma))
         return model.log_likelihood(model.unpack(vector), item.rows._replace(stress=stress))
 
-    def objective(point: Array) -> Evaluation:
+    def objective(point: Array) -> Derivatives:
         def along(tangent: Any) -> tuple:
             return jax.jvp(jax.value_and_grad(function), (point,), (tangent,))
 
@@ -71,7 +71,7 @@ def fit_own_locations(model: AcceleratedLife, item: CellRows) -> Array:
         (value, gradient), (_, bends) = jax.vmap(along, out_axes=((None, None), 0))(tangents)
         own = jnp.diag(jnp.where(item.used, bends[0, :cells], -1.0))
         hessian = jnp.concatenate([jnp.concatenate([own, bends[1:, :cells].T], 1), bends[1:]])
-        return Evaluation(point, value, gradient, hessian)
+        return Derivatives(point, value, gradient, hessian)
 
     start = jnp.concatenate([jnp.zeros(cells), jnp.ones(1), item.start[2:]])
     found = maximise(holding(objective, (True,) * cells + model.free[1:]), start, BULK_TOLERANCE)

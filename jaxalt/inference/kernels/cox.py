@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxalt.engine.derivatives import differentiate
-from jaxalt.engine.newton import Solution, maximise
+from jaxalt.engine.newton import Maximum, maximise
 from jaxalt.models.partial_likelihood import RiskSets, drawn_from, log_partial_likelihood
 
 
-def fit_partial(sets: RiskSets, tolerance: Array) -> Solution:
+def fit_partial(sets: RiskSets, tolerance: Array) -> Maximum:
     """From no effect at all. An infinite tolerance gives the derivatives there."""
     objective = differentiate(lambda coefficients: log_partial_likelihood(coefficients, sets))
     return maximise(objective, jnp.zeros(sets.terms.shape[0]), tolerance)

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxalt.engine import lbfgs
 from jaxalt.engine.elimination import invert
-from jaxalt.engine.newton import Solution
+from jaxalt.engine.newton import Maximum
 from jaxalt.fast.single_precision import ImpatientProblem
 from jaxalt.fast.widening import WidenedProblem
 from jaxalt.inference.kernels.problems import problem_for
@@ -49,7 +49,7 @@ def solve(problem: Problem, start: Array, tolerance: Array | float) -> Estimate:
     return check_convergence(problem, problem.maximise(start, tolerance), tolerance)
 
 
-def check_convergence(problem: Problem, found: Solution, tolerance: Array | float) -> Estimate:
+def check_convergence(problem: Problem, found: Maximum, tolerance: Array | float) -> Estimate:
     """The estimate where Newton ended, with a verdict on it.
 
     The gradient also fades along a ridge that rises for ever. But the Newton equation gives the
@@ -96,8 +96,8 @@ def fit_peaks(model: Model, item: tuple[Rows, Array], tolerance: Array) -> tuple
     found = jax.vmap(lambda start: solve(problem, start, tolerance))(
         jnp.stack(problem.starts(known))
     )
-    heights = jnp.where(found.verdict == CERTAIN, found.log_likelihood, -jnp.inf)
-    best, hazard = jnp.argmax(heights), jnp.full(rows.weight.shape, _EARLY)
+    log_likelihoods = jnp.where(found.verdict == CERTAIN, found.log_likelihood, -jnp.inf)
+    best, hazard = jnp.argmax(log_likelihoods), jnp.full(rows.weight.shape, _EARLY)
     p = model.unpack(found.parameters[best])
     early = model.near_quantile(p, hazard, rows.stress)
     failed = jax.vmap(lambda at: model.log_cdf(model.unpack(at), early, rows.stress))(
@@ -110,7 +110,7 @@ def fit_peaks(model: Model, item: tuple[Rows, Array], tolerance: Array) -> tuple
 
     vector, covariance, *rest = pick(found, best)
     top = Estimate(relabelled(vector), transform_covariance(relabelled, vector, covariance), *rest)
-    return top, heights[best] - jnp.where(differs, heights, -jnp.inf).max()
+    return top, log_likelihoods[best] - jnp.where(differs, log_likelihoods, -jnp.inf).max()
 
 
 def fit_warm(model: Model, item: tuple[Rows, Array], tolerance: Array) -> Estimate:

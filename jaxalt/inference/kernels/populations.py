@@ -30,7 +30,7 @@ def gain_over_one(one: Any, two: Any, item: tuple[Rows, Array], held: Array) -> 
         found = fit_warm(one.base, (rows, found.parameters[: one.base.size]), tolerance)
     problem = problem_for(two, rows)
 
-    def height(start: Array) -> Array:
+    def log_likelihood(start: Array) -> Array:
         reached = maximise(problem.objective(), start, _TOLERANCE, problem.noise, _MOST_PASSES)
         peak = check_convergence(problem, reached, _TOLERANCE)
         return jnp.where(peak.verdict == CERTAIN, peak.log_likelihood, found.log_likelihood)
@@ -38,5 +38,5 @@ def gain_over_one(one: Any, two: Any, item: tuple[Rows, Array], held: Array) -> 
     known = jnp.where(
         np.array(two.free), held.at[: len(found.parameters)].set(found.parameters), held
     )
-    highest = jax.vmap(height)(jnp.stack(problem.starts(known))).max()
+    highest = jax.vmap(log_likelihood)(jnp.stack(problem.starts(known))).max()
     return jnp.where(exists, highest - found.log_likelihood, jnp.nan)

@@ -11,9 +11,9 @@ from jax import Array
 
 from jaxalt.engine.derivatives import differentiate
 from jaxalt.engine.elimination import apply, invert
-from jaxalt.engine.newton import Evaluation, maximise
+from jaxalt.engine.newton import Derivatives, maximise
 from jaxalt.engine.repeating import key_of
-from jaxalt.inference.kernels.posterior_density import Evidence, Posterior, parts_of
+from jaxalt.inference.kernels.posterior_density import Posterior, PosteriorInputs, parts_of
 from jaxalt.models.protocol import Model
 from jaxalt.models.quadrature import log_average
 from jaxalt.models.records import Rows
@@ -52,7 +52,7 @@ class Draws(NamedTuple):
     log_weights: Any
 
 
-def starting_points(posterior: Posterior, item: tuple[Evidence, Array]) -> Array:
+def starting_points(posterior: Posterior, item: tuple[PosteriorInputs, Array]) -> Array:
     """The model's own starts, from a vector of what is known."""
     (evidence, known), model = item, posterior.model
     found = (model.pack(p) for p in model.starts(model.unpack(known), evidence.rows))
@@ -60,15 +60,15 @@ def starting_points(posterior: Posterior, item: tuple[Evidence, Array]) -> Array
     return jax.vmap(lambda each: posterior.to_point(each, evidence.rows))(jnp.stack(list(vectors)))
 
 
-def find_peak(posterior: Posterior, item: tuple[Evidence, Array, Array]) -> Peak:
+def find_peak(posterior: Posterior, item: tuple[PosteriorInputs, Array, Array]) -> Peak:
     """From a start, in the coordinates that are marked as moving."""
     evidence, start, moving = item
     whole = differentiate(lambda point: posterior.log_density(point, evidence, False)[0])
 
-    def objective(point: Array) -> Evaluation:
+    def objective(point: Array) -> Derivatives:
         _, value, gradient, hessian = whole(point)
         hessian = jnp.where(moving[:, None] & moving[None], hessian, -jnp.eye(point.size))
-        return Evaluation(point, value, jnp.where(moving, gradient, 0.0), hessian)
+        return Derivatives(point, value, jnp.where(moving, gradient, 0.0), hessian)
 
     top = maximise(objective, start, _TOLERANCE, _NOISE)
     covariance, pivots = invert(-top.hessian)
@@ -79,7 +79,9 @@ def find_peak(posterior: Posterior, item: tuple[Evidence, Array, Array]) -> Peak
     return Peak(top.point, top.value, covariance, log_mass, found, vector, log_likelihood)
 
 
-def _weigh(posterior: Posterior, evidence: Evidence, proposal: Proposal, t: Array) -> Draws:
+def _importance_sample(
+    posterior: Posterior, evidence: PosteriorInputs, proposal: Proposal, t: Array
+) -> Draws:
     """The weight is the posterior over the density of the proposal."""
     stretch = jnp.clip(apply(proposal.widening, t), -10.0, 10.0)
     point = proposal.centre + apply(proposal.root, t * jnp.exp(stretch))
@@ -96,11 +98,11 @@ def _in_cache(function: Any, draws: Any, cost: int) -> Any:
     return jax.lax.map(function, draws, batch_size=lanes)
 
 
-def weigh(posterior: Posterior, item: tuple[Evidence, Proposal, Array]) -> Draws:
+def importance_sample(posterior: Posterior, item: tuple[PosteriorInputs, Proposal, Array]) -> Draws:
     """Importance sampling, from draws of a standard Student's t."""
     evidence, proposal, standard = item
     cost = posterior.model.cost(evidence.rows)
-    return _in_cache(lambda t: _weigh(posterior, evidence, proposal, t), standard, cost)
+    return _in_cache(lambda t: _importance_sample(posterior, evidence, proposal, t), standard, cost)
 
 
 def pareto_shape(log_weights: Array) -> Array:
@@ -110,7 +112,9 @@ def pareto_shape(log_weights: Array) -> Array:
     return psis_weights(log_weights)[1]
 
 
-def walk(posterior: Posterior, item: tuple[Evidence, Proposal, Array, Array, Array, Array]) -> Any:
+def walk(
+    posterior: Posterior, item: tuple[PosteriorInputs, Proposal, Array, Array, Array, Array]
+) -> Any:
     """The draws of Metropolis chains on the proposal's t.
 
     The step is the Crank-Nicolson one that keeps a Student's t as it is, so the chains need follow
@@ -128,7 +132,9 @@ def walk(posterior: Posterior, item: tuple[Evidence, Proposal, Array, Array, Arr
         scale = jnp.sqrt((FREEDOM + t @ t) / (normal[1 + t.size :] ** 2).sum())
         return jnp.sqrt(1 - length**2) * t + length * scale * normal[1 : 1 + t.size]
 
-    sampler = rmh(lambda t: _weigh(posterior, evidence, proposal, t).log_weights, propose)
+    sampler = rmh(
+        lambda t: _importance_sample(posterior, evidence, proposal, t).log_weights, propose
+    )
 
     def chain(start: Array, key: Array) -> Array:
         def keep(state: Any, key: Array) -> tuple[Any, Array]:

@@ -27,7 +27,7 @@ _FARTHEST = 50.0  # in ln σ. A wild Newton step beyond it may overflow to a hig
 _WALL = 0.03  # its thickness in an outline, in standard deviations
 
 
-class Evidence(NamedTuple):
+class PosteriorInputs(NamedTuple):
     """All that one data set's posterior rests on. The priors are along the first axis."""
 
     rows: Rows
@@ -97,7 +97,7 @@ class Posterior:
                 p = model.unpack(line[span]) | {"intercept": jnp.zeros(())}
                 yield at, *_level(model, p, own)
 
-    def to_line(self, point: Array, evidence: Evidence) -> tuple[Array, Array]:
+    def to_line(self, point: Array, evidence: PosteriorInputs) -> tuple[Array, Array]:
         """And the log of the Jacobian."""
         places = np.zeros(self.model.size, int)
         places[self.order] = np.arange(len(self.order))
@@ -123,7 +123,9 @@ class Posterior:
             line = line.at[at].set((line[at] - level) * jnp.exp(-log_sigma))
         return line[self.order]
 
-    def log_density(self, point: Array, evidence: Evidence, exact: bool) -> tuple[Array, Array]:
+    def log_density(
+        self, point: Array, evidence: PosteriorInputs, exact: bool
+    ) -> tuple[Array, Array]:
         """Up to a constant; and the vector. Newton needs it smooth, and takes the outlines."""
         line, total = self.to_line(point, evidence)
         vector = self.to_vector(line)

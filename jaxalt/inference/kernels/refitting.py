@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxalt.engine.constraint import plane_of
-from jaxalt.engine.newton import Solution, maximise
+from jaxalt.engine.newton import Maximum, maximise
 from jaxalt.engine.repeating import key_of
 from jaxalt.fast.gamma import PooledGamma
 from jaxalt.fast.single_precision import MixedPrecisionProblem
@@ -70,14 +70,14 @@ def signed_root(model: Model, quantity: Quantity, trial: Trial, key: Array) -> A
     if isinstance(problem, MixedPrecisionProblem):
         plane = plane_of(partial(problem.affine_miss, arguments, level), start, metric)
 
-        def on_plane(point: Array, tolerance: Array, binding: Array) -> Solution:
+        def on_plane(point: Array, tolerance: Array, binding: Array) -> Maximum:
             return problem.maximise(point, tolerance, plane._replace(binding=1.0 * binding))
 
         held, free = _held_and_free(problem, on_plane, start)
         miss = quantity(model, free.parameters, arguments) - level
     elif problem.holds_plainly:
 
-        def on_surface(point: Array, tolerance: Array, binding: Array) -> Solution:
+        def on_surface(point: Array, tolerance: Array, binding: Array) -> Maximum:
             objective = problem.restricted(quantity, arguments, level, metric, binding)
             return maximise(objective, problem.off_zero(point), tolerance, problem.noise)
 
@@ -93,15 +93,15 @@ def signed_root(model: Model, quantity: Quantity, trial: Trial, key: Array) -> A
 
 
 def _held_and_free(
-    problem: Problem, fit: Callable[[Array, Array, Array], Solution], start: Array
-) -> tuple[Solution, Estimate]:
+    problem: Problem, fit: Callable[[Array, Array, Array], Maximum], start: Array
+) -> tuple[Maximum, Estimate]:
     """`fit(start, tolerance, binding)` twice, as turns of one loop, which is compiled once."""
 
-    def one_turn(point: Array, turn: tuple[Array, Array]) -> tuple[Array, Solution]:
+    def one_turn(point: Array, turn: tuple[Array, Array]) -> tuple[Array, Maximum]:
         found = fit(point, *turn)
         return jnp.where(found.converged, found.point, start), found
 
     turns = (jnp.array([_PROFILE_TOLERANCE, _TOLERANCE]), jnp.array([True, False]))
     both = jax.lax.scan(one_turn, start, turns)[1]
-    held, free = (Solution._make(each[turn] for each in both) for turn in (0, 1))
+    held, free = (Maximum._make(each[turn] for each in both) for turn in (0, 1))
     return held, check_convergence(problem, free, _TOLERANCE)

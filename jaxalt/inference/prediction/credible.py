@@ -9,7 +9,7 @@ from jaxalt.engine.batch import run
 from jaxalt.engine.compiling import Kernel
 from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import Solved
-from jaxalt.inference.estimation.posterior.draws import Sample, task_of
+from jaxalt.inference.estimation.posterior.draws import WeightedDraws, task_of
 from jaxalt.inference.estimation.posterior.findings import NEARLY_ALL
 from jaxalt.inference.estimation.posterior.proposals import shares_of
 from jaxalt.inference.estimation.posterior.sampling import FIRST_DRAWS
@@ -43,7 +43,9 @@ _MOSTLY_PRIOR = Finding(
 )
 
 
-def at_draws(items: Items, count: int, seed: int) -> Iterator[tuple[slice, np.ndarray, Sample]]:
+def at_draws(
+    items: Items, count: int, seed: int
+) -> Iterator[tuple[slice, np.ndarray, WeightedDraws]]:
     """For some of the items at a time: their values at each draw, and each one's sample."""
     items, block, calls = with_series(items), items.block, count // DRAWS
     kernel, size = (

@@ -122,7 +122,7 @@ def at_ends_of_path(
         own, new = items.only(index), np.full(len(index), -EVER)
         at_once = _bound(own, new, 1, bounding) >= 0
         shown[index[at_once], 2] = 0.0
-        findings += [_FAILED_NEW] * bool(at_once.any())
+        findings += [_FAILED_NEW] if at_once.any() else []
         if request.method == "likelihood":
             _on_other_branch(items, index, shown, bounding)
     if model.curved and 1 in request.signs and len(index := np.flatnonzero(shown[:, 3] < np.inf)):

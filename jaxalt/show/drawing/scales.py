@@ -48,7 +48,7 @@ class Paper:
         return self.fraction(np.linspace(self.z(low), self.z(high), count))
 
 
-class _Spaced(Locator, ABC):
+class _SpacedLocator(Locator, ABC):
     """Ticks whose labels keep clear of each other, at whatever size the plot is drawn."""
 
     axis: Any
@@ -82,7 +82,7 @@ class _Spaced(Locator, ABC):
         return ticks[(ticks >= low - 1e-9 * abs(low)) & (ticks <= high + 1e-9 * abs(high))]
 
 
-class _PercentTicks(_Spaced):
+class _PercentTicks(_SpacedLocator):
     def choose(self) -> np.ndarray:
         ticks = np.empty(0)
         for tick in self.in_view(_PERCENT_TICKS):
@@ -91,7 +91,7 @@ class _PercentTicks(_Spaced):
         return np.sort(ticks)
 
 
-class _RoundTicks(_Spaced):
+class _RoundTicks(_SpacedLocator):
     """The fullest regular series of round numbers that fits."""
 
     def __init__(self, logarithmic: bool) -> None:

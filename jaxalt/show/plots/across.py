@@ -149,5 +149,5 @@ class Across:
         return line, f"Use: {words.level_text(self._study, {self.stress: self.use})}"
 
     def title(self, subject: str) -> str:
-        held = f" at {words.condition_text(self._study, self.held)}" * bool(self.held)
+        held = f" at {words.condition_text(self._study, self.held)}" if self.held else ""
         return f"{subject} against {self.stress}{held}"

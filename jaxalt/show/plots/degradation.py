@@ -67,7 +67,7 @@ def _levels(study: Study) -> tuple[list[_Level], pd.DataFrame]:
     ]
     others = live & ~unaged & ~np.isin(cell, chosen)
     for label, rows, colour in (("Unaged", unaged, canvas.INK), ("Others", others, "#b8b8b8")):
-        levels += [_Level(label, rows, colour, "x")] * bool(rows.any())
+        levels += [_Level(label, rows, colour, "x")] if rows.any() else []
     return levels, conditions.iloc[chosen]
 
 
@@ -253,7 +253,7 @@ def rates(
         entries.append((mark, "No drift"))
     entries.append(across.bounds_entry(name_bounds(request), canvas.BLUE))
     entries += [across.use_line(ax)] if across.use is not None else []
-    side = "Rate of drift" + ", adjusted" * bool(across.held)
+    side = "Rate of drift" + (", adjusted" if across.held else "")
     x_title = words.stress_title(study, across.stress)
     return canvas.finish(ax, across.title("Rate"), x_title, side, entries)
 

@@ -116,11 +116,13 @@ def draw_candidates(
             aicc = corrected_aic(rival.log_likelihood, estimated(rival), study.table.count.sum())
             title = f"{family.title}: AICc {aicc:,.1f}"
         lowest = number + columns >= len(candidates)
-        canvas.finish(panel, "", words.time_title(study) * lowest, "Percent failed" * (not column))
+        canvas.finish(
+            panel, "", words.time_title(study) * lowest, "Percent failed" if not column else ""
+        )
         panel.set_title(canvas.literal(title, 38), loc="left", fontsize=canvas.SMALL + 0.5, pad=4)
 
     ax.set(xticks=[], yticks=[], frame_on=False)
-    moved = f": data adjusted to {words.condition_text(study, use.values)}" * bool(use.values)
+    moved = f": data adjusted to {words.condition_text(study, use.values)}" if use.values else ""
     return canvas.finish(ax, f"Candidate distributions{moved}", title_pad=22)
 
 

@@ -124,7 +124,7 @@ def draw_groups(
             labels.note_where_clear(ax, x, y, names, (estimate, rank))
     lacking = len(found) - len(order)
     title = f"{title[0].upper()}{title[1:]}, by {group_title(index)}"
-    title += f" ({lacking:,} of {len(found):,} have no estimate)" * bool(lacking)
+    title += f" ({lacking:,} of {len(found):,} have no estimate)" if lacking else ""
     side = group_title(index) if named else f"Rank among {len(order):,} groups"
     return canvas.finish(ax, title, unit, side, entries)
 

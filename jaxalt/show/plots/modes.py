@@ -95,7 +95,9 @@ def modes_against_stress(
         entries.append((dot, text))
     entries += [] if across.use is None else [across.use_line(ax)]
     title = across.title(f"{words.name_life(fraction)} of each mode")
-    side = words.time_title(study) + ", adjusted" * bool(across.held and study.profiles is None)
+    side = words.time_title(study) + (
+        ", adjusted" if across.held and study.profiles is None else ""
+    )
     key = "Lines, with each mode's failures" if study.profiles is None else ""
     return canvas.finish(ax, title, words.stress_title(study, across.stress), side, entries, key)
 

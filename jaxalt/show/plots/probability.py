@@ -36,7 +36,7 @@ _LINE_POINTS = 120
 _LEAST_FRACTION = 0.01  # that the paper reaches down to, whatever the data
 
 
-class Series(NamedTuple):
+class LevelPoints(NamedTuple):
     """The points of one level."""
 
     label: str
@@ -85,7 +85,7 @@ def _by_level(
     present, first = np.unique(cell[whole.rows], return_index=True)
     names = [name for name in conditions if name != "profile" or _named_profiles(fit)]
     levels = [
-        Series(
+        LevelPoints(
             words.level_text(study, {name: conditions[name].iloc[code] for name in names}),
             *whole.only(cell[whole.rows] == code).positions(),
         )
@@ -120,7 +120,7 @@ def _by_level(
     if used is not None:
         entries += used.draw(ax, with_line=bool(study.columns) or lines != "model")
     title = f"{study.specification.family.title} probability plot"
-    title += f": {_LINES[lines]}" * (len(levels) > 1 or lines != "model")
+    title += f": {_LINES[lines]}" if len(levels) > 1 or lines != "model" else ""
     return canvas.finish(
         ax, title, words.time_title(study), "Percent failed", entries, ", ".join(names)
     )
@@ -148,14 +148,14 @@ def _own_lines(fit: Fit, lines: str, paper: scales.Paper, p: np.ndarray) -> np.n
     return answer(solved_of(alone), estimand, {}).values[..., 0]
 
 
-def moved_series(fit: Fit, use: Use) -> Series:
-    return Series(
+def moved_series(fit: Fit, use: Use) -> LevelPoints:
+    return LevelPoints(
         "Adjusted data" if use.values else "Data", *samples.moved(fit, use.values).positions()
     )
 
 
 def fraction_limits(
-    paper: scales.Paper, series: Sequence[Series], least: float = _LEAST_FRACTION
+    paper: scales.Paper, series: Sequence[LevelPoints], least: float = _LEAST_FRACTION
 ) -> tuple[float, float]:
     reached = np.concatenate([each.fraction for each in series])
     shown = np.append(reached, [least, np.clip(2 * reached.max(initial=0.0), 0.1, 0.7)])
@@ -166,7 +166,7 @@ def set_up(
     ax: Axes,
     paper: scales.Paper,
     limits: tuple[float, float],
-    series: Sequence[Series],
+    series: Sequence[LevelPoints],
     lines: Sequence[np.ndarray],
 ) -> None:
     times = np.concatenate([*(each.time for each in series), *lines])
@@ -174,7 +174,9 @@ def set_up(
     scales.percent_axis(ax, paper, limits)
 
 
-def draw_points(ax: Axes, series: Series, colour: Any, marker: str = "o", size: float = 5.0) -> Any:
+def draw_points(
+    ax: Axes, series: LevelPoints, colour: Any, marker: str = "o", size: float = 5.0
+) -> Any:
     size *= {"D": 0.8, "s": 0.9, "o": 1.0}.get(marker, 1.15)  # so that all look as large
     size *= 0.8 if len(series.time) > 200 else 1.0
     style = {"markeredgewidth": 0.0, "markersize": size}
@@ -259,7 +261,7 @@ def _at_one_condition(ax: Axes | None, fit: Fit, use: Use | None, options: Bound
     entries: list[canvas.Entry] = [(draw_points(ax, series, canvas.BLUE), series.label)]
     if use is not shown:
         entries.append((ax.plot(own, p, color=canvas.BLUE, linewidth=1.2)[0], "Model"))
-    entries += used.draw(ax, label="Model" * (use is shown))
+    entries += used.draw(ax, label="Model" if use is shown else "")
     title = (
         f"{study.specification.family.title} probability plot: all data adjusted to "
         f"{words.condition_text(study, shown.values)}"
@@ -275,7 +277,7 @@ def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
     if isinstance(study_of(curves.one_fit(fit, any_kind=True)), DriftStudy):
         return residuals_against_age(solved_of(fit), ax)
     family, paper = study_of(curves.one_fit(fit)).specification.family, scales.Paper(fit)
-    series = Series("Residuals", *samples.standardised(fit).positions())
+    series = LevelPoints("Residuals", *samples.standardised(fit).positions())
     limits = fraction_limits(paper, [series])
 
     ax = canvas.begin(ax, (canvas.SIZE[0], 4.0))

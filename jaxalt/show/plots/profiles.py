@@ -60,7 +60,7 @@ def profiles(
         times, values = _corners(table, code, stress, until)
         name, dashes = table.names[code], canvas.DASHES[k % len(canvas.DASHES)]
         (line,) = ax.plot(times, values, color=colour, linestyle=dashes, label=canvas.literal(name))
-        entries += [(line, f"Profile {name}")] * (name != ONLY_PROFILE)
+        entries += [(line, f"Profile {name}")] if name != ONLY_PROFILE else []
         if data is not None:
             kinds |= _draw_units(ax, data, code, times, values, until)
     title = "Stress in the mission" if data is None else "Stress during the test"

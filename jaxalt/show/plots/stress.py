@@ -94,7 +94,7 @@ def life_stress(
             ax.plot(across.use, life, "o", color=colour, markersize=5, zorder=4, label="_use")
     title = across.title("Life")
     side = words.time_title(study)
-    side += ", adjusted" * (sample is not None and bool(across.held))
+    side += ", adjusted" if sample is not None and bool(across.held) else ""
     return canvas.finish(ax, title, words.stress_title(study, across.stress), side, entries)
 
 
@@ -210,7 +210,7 @@ def _draw_units(
     if between.any():
         ends = np.column_stack([x, lower, upper])[between]
         at, low, high = np.unique(ends, axis=0).T
-        ticks = "_" * (len(at) <= _CROWD)
+        ticks = "_" if len(at) <= _CROWD else ""
         canvas.bars(ax, at, low, high, marker=ticks, linewidth=1.0, label="Between", **ink)
         entries.append((canvas.sample_mark("|", markersize=9), "Failed between inspections"))
     draw(before, upper, "Failed earlier", marker="v", markersize=5.5)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from jaxalt.analyses.degradation.checks import rank_paths
-from jaxalt.analyses.degradation.listing import judge_paths
+from jaxalt.analyses.degradation.listing import describe_paths
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import description_of, solved_of
 from jaxalt.show.plots import degradation as plots
@@ -34,7 +34,7 @@ def describe_model(fit: Fit, page: Page, asked: Asked) -> None:
     chapter.verdicts(checked, "path")
     with chapter.attempt("The ranking of paths"):
         table = rank_paths(solved, at, mission, asked.p[0], asked.fisher)
-        section, warnings = judge_paths(solved, table, words.name_life(asked.p[0]))
+        section, warnings = describe_paths(solved, table, words.name_life(asked.p[0]))
         stated = drift_design(solved.study).specification
         own = table.index.get_loc((stated.scale, stated.path))
         assert section.table is not None

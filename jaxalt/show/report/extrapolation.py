@@ -122,7 +122,7 @@ def _within_reach(fit: Fit, use: Use, asked: Asked) -> tuple[list[float], list[f
     end = words.time_text(study_of(fit), use.end).removeprefix("time ")
     ends = f"The mission ends at {end}, before the {words.listed(late or [''])}."
     advice = "To go on, leave its last end empty or mark it to repeat."
-    return p, t or [use.end], [f"{ends} {advice}"] * bool(late)
+    return p, t or [use.end], [f"{ends} {advice}"] if late else []
 
 
 def _bounds(
@@ -175,11 +175,14 @@ def _table(chapter: Chapter, fit: Fit, use: Use, asked: Asked, found: Bounds) ->
     doubted &= study_of(fit).specification.rests_on_failures
     verdict = "but needs more failures than these" if doubted else "and is the one to sign"
     verdict = verdict if "bootstrap" in found.lower else "but was not run here"
-    notes = [words.unit_sentence(study_of(fit)), *[f"{_KINDS}, {verdict}."] * (len(columns) > 1)]
+    notes = [
+        words.unit_sentence(study_of(fit)),
+        *([f"{_KINDS}, {verdict}."] if len(columns) > 1 else []),
+    ]
     notes += [describe_bootstrap(found.details)] if found.details.get("plan") else []
     chapter.table(
         f"{use.after('Life')}, with one-sided {words.percent(asked.confidence)} lower bounds"
-        f"{' of each kind' * (len(columns) > 1)}.",
+        f"{' of each kind' if len(columns) > 1 else ''}.",
         pd.DataFrame({"": names, estimate: found.estimates} | columns),
         " ".join(notes),
         marked=[0],

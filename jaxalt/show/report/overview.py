@@ -217,7 +217,7 @@ def _unusual(chapter: Chapter, fits: Fits, odd: pd.DataFrame) -> None:
         chapter.say(f"No group stands apart. {rule}", "passed")
         return
     chapter.say(rule, "failed")
-    note = f"These are the farthest {_MOST_ROWS} of {len(odd):,}." * (len(odd) > _MOST_ROWS)
+    note = f"These are the farthest {_MOST_ROWS} of {len(odd):,}." if len(odd) > _MOST_ROWS else ""
     chapter.table("Unusual groups, the farthest first.", odd[:_MOST_ROWS], note, most=_MOST_ROWS)
 
 
@@ -235,7 +235,11 @@ def _tables(
         return
     if quantities:
         fitted = fitted[np.argsort(quantities[0].found[fitted, 0], kind="stable")]
-    note = "The middle is left out: the table from --output has every group." * (count > _MOST_ROWS)
+    note = (
+        "The middle is left out: the table from --output has every group."
+        if count > _MOST_ROWS
+        else ""
+    )
     first = pd.DataFrame(
         [(group_name(label),) for label in solved_of(fits).groups[fitted]],
         None,
@@ -268,4 +272,8 @@ def _tables(
 
 
 def _rest(count: int, where: str) -> str:
-    return f"These are the first {_MOST_ROWS} of {count:,}: {where} has all." * (count > _MOST_ROWS)
+    return (
+        f"These are the first {_MOST_ROWS} of {count:,}: {where} has all."
+        if count > _MOST_ROWS
+        else ""
+    )

@@ -85,7 +85,7 @@ class Chapter:
         ]
         numeric[0] = False  # it names the row
         rows[0] = [_HEADERS.get(name, name) for name in rows[0]]
-        style = style or "wide" * (len(numeric) >= _WIDE)
+        style = style or ("wide" if len(numeric) >= _WIDE else "")
         self.parts.append(Passage("table", caption, style, note, "", rows, numeric, marked))
 
     def section(self, section: Section, caption: str = "", most: int = 40) -> None:

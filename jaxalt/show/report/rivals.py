@@ -81,7 +81,7 @@ def compare_distributions(chapter: Chapter, fit: Fit, asked: Asked) -> list[str]
         if rival is None:
             chapter.say(f"The {family.title} distribution has no estimate. {reason}", "missing")
     shown = use if use is not None and use.mission is None else curves.mildest(fit)
-    moved = " Each adjusts all the data to one condition by its own fit." * bool(shown.values)
+    moved = " Each adjusts all the data to one condition by its own fit." if shown.values else ""
     chapter.figure(
         "plot of the candidate distributions",
         partial(draw_candidates, fit=fit, candidates=candidates, use=shown, p=asked.p[0]),
@@ -114,7 +114,8 @@ def compare_relationships(chapter: Chapter, fit: Fit, asked: Asked) -> list[str]
             if row["status"] == "ok":
                 effects = [space.chosen(number)[k].effect for k in varied]
                 names = [
-                    e.relationship.name + f" in {e.stress}" * (len(varied) > 1) for e in effects
+                    e.relationship.name + (f" in {e.stress}" if len(varied) > 1 else "")
+                    for e in effects
                 ]
                 life, is_own = row.get("life", np.nan), number == 0
                 rivals.append(
@@ -146,7 +147,7 @@ def _rank(chapter: Chapter, fit: Fit, asked: Asked, noun: str, rivals: list[Riva
             f"Another {noun} ({best.name}) fits {size} better than the one used ({own.name}), by "
             f"{behind:.1f} in AICc."
         )
-    warnings, spread = [verdict] * (behind >= _MUCH_BETTER), ""
+    warnings, spread = [verdict] if behind >= _MUCH_BETTER else [], ""
     close = [r for r in rivals if r.aicc - best.aicc <= AS_GOOD and np.isfinite(r.life)]
     if len(close) > 1:
         shortest, *_, longest = sorted(close, key=lambda rival: rival.life)
@@ -173,9 +174,9 @@ def _rank(chapter: Chapter, fit: Fit, asked: Asked, noun: str, rivals: list[Riva
             f"{life} in use": [rival.life for rival in listed],
         }
     )
+    some = f" ({len(listed)} of {len(rivals):,})" if len(listed) < len(rivals) else ""
     chapter.table(
-        f"Candidate {noun}s{f' ({len(listed)} of {len(rivals):,})' * (len(listed) < len(rivals))}, "
-        "the best first. The one used is shaded.",
+        f"Candidate {noun}s{some}, the best first. The one used is shaded.",
         table.dropna(axis=1, how="all"),
         f"A lower AICc is better, and a difference under {AS_GOOD:g} is weak evidence.",
         marked=[listed.index(own)],

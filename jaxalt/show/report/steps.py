@@ -139,7 +139,7 @@ def _check_distribution(chapter: Chapter, fit: Fit, checked: Checked) -> None:
             "probability plot of each level",
             partial(probability, fit, lines="separate"),
             "Each level fitted alone."
-            + " If stress only speeds life up, the lines are about parallel." * parallel,
+            + (" If stress only speeds life up, the lines are about parallel." if parallel else ""),
             4.0,
         )
         for section in tables:
@@ -174,7 +174,7 @@ def _check_relationship(chapter: Chapter, fit: Fit, checked: Checked) -> None:
     chapter.heading("Checks on the relationship")
     chapter.verdicts(checked, "relationship")
     names = [name for name in study.columns if name in study.table.stresses][:MOST_STRESSES]
-    for name in names + ["profile"] * (len(study.table.profile_names) > 1):
+    for name in names + (["profile"] if len(study.table.profile_names) > 1 else []):
         caption = (
             f"Residuals against {name}. A trend or a changing spread speaks against the model; a "
             "survivor's true residual is higher than its mark."

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxalt.errors import DataError, unknown_name
-from jaxalt.models.drift_paths import Curve, DegradationPath, check_path
+from jaxalt.models.drift_paths import DegradationPath, PathCurve, check_path
 from jaxalt.study.specification import Specification, Stresses, specify
 
 SCALES = ("linear", "log")
@@ -39,7 +39,7 @@ class DriftSpecification(Specification):
     assumed: tuple[tuple[str, float], ...] = ()  # the fixed parameters that are not coefficients
     own_start: bool = False
     allow_boundary: bool = False
-    curve: Curve | None = None
+    curve: PathCurve | None = None
 
     @classmethod
     def restored(cls, plain: Specification, settings: dict[str, Any]) -> "DriftSpecification":
@@ -111,8 +111,12 @@ def specify_degradation(
             raise unknown_name(option, settings[option], known)
         settings[option] = given
     _check_clusters(lot, **settings)
-    added = ["plateau"] * (settings["path"] == "plateau") + ["lot_sigma"] * bool(lot)
-    names = [*_OWN_PARAMETERS, *added, *["start_sigma"] * bool(lot or settings.get("own_start"))]
+    added = (["plateau"] if settings["path"] == "plateau" else []) + (["lot_sigma"] if lot else [])
+    names = [
+        *_OWN_PARAMETERS,
+        *added,
+        *(["start_sigma"] if lot or settings.get("own_start") else []),
+    ]
     if curve:
         settings |= {"path": OWN, "curve": curve}
         if taken := {*names, "status", "log_likelihood"} & {*curve.names}:

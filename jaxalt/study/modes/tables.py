@@ -185,7 +185,7 @@ def read_modes(
         layout = (
             f"Column {unit!r} gives the unit, and column {mode!r} the mode of each of its rows."
         )
-        layout += " Each unit's test ended at its first failure." * competing
+        layout += " Each unit's test ended at its first failure." if competing else ""
     else:
         if unit is None:
             warnings += _doubt_layout(table, frame, mode, list(known.values()))

@@ -9,7 +9,7 @@ import pandas as pd
 from jaxalt.errors import DataError
 from jaxalt.tables.columns.options import Roles
 from jaxalt.tables.columns.questions import Question, Reading, ignoring
-from jaxalt.tables.columns.series import ROW, Series
+from jaxalt.tables.columns.series import ROW, ReadoutSeries
 from jaxalt.tables.columns.status import is_blank
 from jaxalt.tables.columns.table import HEAD_ROWS, Table, combined, is_largest, kinds_of, spread
 from jaxalt.tables.columns.times import Lives
@@ -23,7 +23,7 @@ _MOST_LABELS = 24  # more would tell rows apart by chance
 class _Histories(NamedTuple):
     """The rows by unit and time. The arrays are in that order."""
 
-    series: Series
+    series: ReadoutSeries
     time: np.ndarray
     failed: np.ndarray
     is_readout: np.ndarray  # whether another row has the same time
@@ -82,7 +82,7 @@ def _are_repairs(found: _Histories) -> bool:
     return bool(2 < series.first.sum() < failed.sum() and (failed != series.last).all())
 
 
-def _comes_back(table: Table, column: int, series: Series, rival: Reading) -> Question:
+def _comes_back(table: Table, column: int, series: ReadoutSeries, rival: Reading) -> Question:
     row = int(series.order[np.argmin(series.first)])
     return Question(
         f"Column {table.name(column)}, {table.origin.row(row)}: {table.cell(column, row)} comes "
@@ -152,7 +152,7 @@ def _histories(table: Table, roles: Roles, column: int, lives: Lives) -> _Histor
     unit, failed = table.cells([*roles.cell, *lots, column]), lives.upper < np.inf
     time = np.where(failed, lives.upper, lives.lower)
     order = np.lexsort((time, unit))
-    series = Series(order, np.append(True, np.diff(unit[order]) != 0), (column,))
+    series = ReadoutSeries(order, np.append(True, np.diff(unit[order]) != 0), (column,))
     time, failed = time[order], failed[order]
     _, which, sharing = np.unique(time, return_inverse=True, return_counts=True)
     is_readout, after_failure = sharing[which] > 1, series.before(failed.astype(float)) > 0
@@ -161,7 +161,7 @@ def _histories(table: Table, roles: Roles, column: int, lives: Lives) -> _Histor
     return _Histories(series, time, failed, is_readout, wrong)
 
 
-def _is_explained(table: Table, roles: Roles, column: int, series: Series) -> bool:
+def _is_explained(table: Table, roles: Roles, column: int, series: ReadoutSeries) -> bool:
     """Whether the rows that share an identifier differ in a label, such as the oven or the mode."""
     unit = series.in_table(series.number)
     modes = [status.column for status in roles.status if status.by_modes]

@@ -9,7 +9,7 @@ import pandas as pd
 from jaxalt.tables.columns import times
 from jaxalt.tables.columns.options import READOUTS, Given, Roles, Tallies
 from jaxalt.tables.columns.questions import Question, Reading, ignoring
-from jaxalt.tables.columns.series import ROW, Series, find_series
+from jaxalt.tables.columns.series import ROW, ReadoutSeries, find_series
 from jaxalt.tables.columns.table import Table
 from jaxalt.tables.columns.times import Lives
 from jaxalt.tables.notation.hints import is_cumulative, tally_of
@@ -46,7 +46,7 @@ def read_readouts(table: Table, roles: Roles, given: Given) -> Lives:
             )
         )
     if reading == "batches":
-        series = Series(np.arange(len(table)), np.ones(len(table), bool), ())
+        series = ReadoutSeries(np.arange(len(table)), np.ones(len(table), bool), ())
     else:
         cell = roles.cell if entry is None else [*roles.cell, entry]
         series = find_series(table, cell, roles.free, at, counts.failures, counts.tested)
@@ -104,7 +104,7 @@ def _read_counts(table: Table, tallies: Tallies) -> _Counts:
 
 
 def _on_test(
-    table: Table, tallies: Tallies, series: Series, counts: _Counts, reading: str | None
+    table: Table, tallies: Tallies, series: ReadoutSeries, counts: _Counts, reading: str | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The new failures at each readout, and the units that were on test just before it."""
     found, stated, withdrawn = counts
@@ -157,7 +157,11 @@ def _on_test(
 
 
 def _possible(
-    series: Series, found: np.ndarray, stated: np.ndarray, repeated: np.ndarray, tried: str | None
+    series: ReadoutSeries,
+    found: np.ndarray,
+    stated: np.ndarray,
+    repeated: np.ndarray,
+    tried: str | None,
 ) -> Iterator[str]:
     """The readings that these numbers allow."""
     later = ~series.first
@@ -175,7 +179,7 @@ def _choices(kinds: Iterator[str] | list[str]) -> list[Reading]:
 
 
 def _warn_of_other_readings(
-    table: Table, tallies: Tallies, series: Series, counts: _Counts, from_start: np.ndarray
+    table: Table, tallies: Tallies, series: ReadoutSeries, counts: _Counts, from_start: np.ndarray
 ) -> None:
     """Units that fall by the failures leave no doubt. Other tables can be read in several ways."""
     failures, tested, withdrawn = counts
@@ -215,7 +219,9 @@ def _warn_of_other_readings(
         table.questions.append(Question(finding, *_choices(["new", *others])))
 
 
-def _warn_of_other_units(table: Table, roles: Roles, series: Series, lost: np.ndarray) -> None:
+def _warn_of_other_units(
+    table: Table, roles: Roles, series: ReadoutSeries, lost: np.ndarray
+) -> None:
     """Units that seem withdrawn just where a label changes may be two sets, read in turn."""
     later = ~series.first
     if not 0 < 2 * lost[later].sum() < later.sum():
@@ -234,7 +240,7 @@ def _warn_of_other_units(table: Table, roles: Roles, series: Series, lost: np.nd
                 )
 
 
-def _describe(table: Table, series: Series, reading: str | None) -> str:
+def _describe(table: Table, series: ReadoutSeries, reading: str | None) -> str:
     if series.first.all():
         return "Each row is a batch of units, whose failures lie before its time"
     counted = "counted from the start" if reading == "cumulative" else "new at each readout"

@@ -27,7 +27,7 @@ _MOST_COLUMNS = 12  # that are tried in pairs, or to tell series apart
 _FEW_UNITS = 5
 
 
-class Series(NamedTuple):
+class ReadoutSeries(NamedTuple):
     """The rows in runs of readouts. Its methods take arrays that are in this order."""
 
     order: np.ndarray
@@ -70,7 +70,7 @@ def find_series(
     time: np.ndarray,
     failures: np.ndarray,
     tested: np.ndarray,
-) -> Series:
+) -> ReadoutSeries:
     """Lots are apart. If a time still repeats, another column or the rows' order must say why."""
     lots = tuple(column for column in free if LOT.names(table.headers[column]))
     lots = tuple(column for column in free if table.labels[column] == ROW) or lots
@@ -88,21 +88,23 @@ def find_series(
     return _in_order(key, time, lots)
 
 
-def _runs(key: np.ndarray, time: np.ndarray, columns: tuple[int, ...]) -> Series | None:
+def _runs(key: np.ndarray, time: np.ndarray, columns: tuple[int, ...]) -> ReadoutSeries | None:
     """One run for each key, unless it has a time twice."""
     order = np.lexsort((time, key))
     first = np.append(True, np.diff(key[order]) != 0)
     return (
-        None if (~first[1:] & (np.diff(time[order]) == 0)).any() else Series(order, first, columns)
+        None
+        if (~first[1:] & (np.diff(time[order]) == 0)).any()
+        else ReadoutSeries(order, first, columns)
     )
 
 
-def _in_order(key: np.ndarray, time: np.ndarray, columns: tuple[int, ...]) -> Series:
+def _in_order(key: np.ndarray, time: np.ndarray, columns: tuple[int, ...]) -> ReadoutSeries:
     """Runs that are written one after another, or side by side if the times never go back."""
     order = np.argsort(key, kind="stable")
-    cells = Series(order, np.append(True, np.diff(key[order]) != 0), ())
+    cells = ReadoutSeries(order, np.append(True, np.diff(key[order]) != 0), ())
     step = np.diff(time[order], prepend=0)
-    ties = Series(order, cells.first | (step != 0), ())
+    ties = ReadoutSeries(order, cells.first | (step != 0), ())
     side_by_side = cells.throughout(cells.first | (step >= 0))
     run = np.where(side_by_side, ties.before(np.ones(len(key))), np.cumsum(step <= 0))
     run *= cells.total(pd.DataFrame({"key": key, "time": time}).duplicated().to_numpy()[order]) > 0
@@ -111,7 +113,7 @@ def _in_order(key: np.ndarray, time: np.ndarray, columns: tuple[int, ...]) -> Se
     return series
 
 
-def _can_follow(series: Series, failures: np.ndarray, tested: np.ndarray) -> bool:
+def _can_follow(series: ReadoutSeries, failures: np.ndarray, tested: np.ndarray) -> bool:
     """Whether the units on test never grow: they stay as they were, or lose the failures."""
     grows = ~series.first & (tested > np.roll(tested - failures, 1))
     return not (grows & ~series.throughout(tested == series.of_first(tested))).any()
@@ -163,7 +165,9 @@ def likely_pairs(
                 yield Pair(one, other, passed, *_pattern(series, r, n))
 
 
-def _pattern(series: Series, failures: np.ndarray, tested: np.ndarray) -> tuple[bool, bool, bool]:
+def _pattern(
+    series: ReadoutSeries, failures: np.ndarray, tested: np.ndarray
+) -> tuple[bool, bool, bool]:
     later = ~series.first
     fall, earlier = (np.roll(tested, 1) - tested)[later], np.roll(failures, 1)[later]
     exact = np.count_nonzero((fall == earlier) & (earlier > 0))
@@ -173,7 +177,9 @@ def _pattern(series: Series, failures: np.ndarray, tested: np.ndarray) -> tuple[
     return bool(falls), not (fall < earlier).any(), bool(stays)
 
 
-def _lists_units(head: Table, cell: Sequence[int], series: Series, tested: np.ndarray) -> bool:
+def _lists_units(
+    head: Table, cell: Sequence[int], series: ReadoutSeries, tested: np.ndarray
+) -> bool:
     """Whether each row is one unit, beside the size of its sample or the number still at risk."""
     key = head.cells(cell)[series.order]
     rows, most = np.bincount(key), np.zeros(key.max() + 1)

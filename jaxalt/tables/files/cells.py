@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError
-from jaxalt.tables.files.grid import Grid, Piece, trimmed
+from jaxalt.tables.files.grid import ColumnChunk, Grid, trimmed
 from jaxalt.tables.notation.headers import parse_header
 from jaxalt.tables.notation.numerals import (
     MISSING,
@@ -84,7 +84,7 @@ def frame_of(
     return frame
 
 
-def _joined(header: str, pieces: list[Piece]) -> _Column:
+def _joined(header: str, pieces: list[ColumnChunk]) -> _Column:
     if all(piece.codes is None for piece in pieces):
         names = pd.concat([pd.Series(piece.cells, copy=False) for piece in pieces]).array
         return _Column(header, np.empty(0, object), np.full(len(names), -1, np.int8), names)

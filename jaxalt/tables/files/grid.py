@@ -28,7 +28,7 @@ _RULE = re.compile(r"[-=_+:| ─═]*[-=_─═]{3}[-=_+:| ─═]*|```\w*")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
-class Piece(NamedTuple):
+class ColumnChunk(NamedTuple):
     """Some rows of a column: each row's place in `cells`, or None if `cells` is the rows."""
 
     codes: np.ndarray | None
@@ -41,7 +41,7 @@ class Grid:
 
     headers: list[str]
     place: str
-    pieces: list[list[Piece]] = field(default_factory=list)  # by chunk of rows, then column
+    pieces: list[list[ColumnChunk]] = field(default_factory=list)  # by chunk of rows, then column
     lines: list[np.ndarray] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -219,11 +219,11 @@ def fill_grid(grid: Grid, rows: Iterable[Row], body: list[Row], name: str) -> No
         grid.notes.append(f"Comments are skipped: {place_of(grid.place, comments[0])}{more}.")
 
 
-def piece_of(cells: Sequence | np.ndarray) -> Piece:
+def piece_of(cells: Sequence | np.ndarray) -> ColumnChunk:
     if not isinstance(cells, np.ndarray):
         cells = np.fromiter(cells, dtype=object, count=len(cells))
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    return Piece(codes.astype(np.min_scalar_type(len(distinct))), distinct)
+    return ColumnChunk(codes.astype(np.min_scalar_type(len(distinct))), distinct)
 
 
 def _data_rows(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxalt.tables import limits
 from jaxalt.tables.files.decoding import CACHED_BYTES, count_of
-from jaxalt.tables.files.grid import Grid, Piece, Row, piece_of
+from jaxalt.tables.files.grid import ColumnChunk, Grid, Row, piece_of
 from jaxalt.tables.notation.headers import parse_header
 from jaxalt.tables.notation.numerals import decimal_evidence, looks_numeric, parse_plain
 
@@ -179,26 +179,26 @@ def _parsed(block: bytes, separator: str, mark: str, kinds: list[_Kind]) -> pd.D
     return frame
 
 
-def _piece(column: pd.Series, kind: _Kind, is_bare: bool) -> Piece | None:
+def _piece(column: pd.Series, kind: _Kind, is_bare: bool) -> ColumnChunk | None:
     if kind is _Kind.FEW:
         codes, cells = column.array.codes, column.cat.categories.to_numpy(object, copy=True)
         if not (codes == (word := list(cells).index("w"))).any():
             cells[word] = cells[codes[0]]
-        return Piece(codes, cells) if codes.min() >= 0 else None
+        return ColumnChunk(codes, cells) if codes.min() >= 0 else None
     if kind is _Kind.MANY:
         return piece_of(column.to_numpy())
     if kind is _Kind.AMOUNTS:
-        return Piece(None, column.to_numpy())
+        return ColumnChunk(None, column.to_numpy())
     if kind is _Kind.NUMBERING:
         is_whole = column.dtype == np.int64 and 0 <= column.min() <= column.max() < 10**15
-        return Piece(None, column.to_numpy(float)) if is_whole else None
+        return ColumnChunk(None, column.to_numpy(float)) if is_whole else None
     if column.dtype.kind != "O":
         return None
     is_tidy = column.str.len().min() > 4 if is_bare else column.str.fullmatch(_TIDY).all()
-    return Piece(None, column.array) if is_tidy else None
+    return ColumnChunk(None, column.array) if is_tidy else None
 
 
-def _has_comments(first: Piece) -> bool:
+def _has_comments(first: ColumnChunk) -> bool:
     if first.cells.dtype.kind != "O":
         return False
     return pd.Series(first.cells, copy=False).str.match(_COMMENT_OR_RULE).any()

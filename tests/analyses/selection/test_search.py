@@ -4,7 +4,9 @@ import pytest
 
 import jaxalt
 from jaxalt.analyses.selection import ranking
-from jaxalt.analyses.selection.search import search_of
+from jaxalt.analyses.selection.candidates import Form
+from jaxalt.analyses.selection.choices import space_of_study
+from jaxalt.analyses.selection.search import Search
 from tests.support import USE, VOLTAGE, armature, printed, stopped, survreg
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -118,7 +120,8 @@ def test_starting_from_neighbours_reaches_the_peers_maxima(monkeypatch):
 
 def test_a_fits_rivals_hold_its_own_model_and_its_assumptions():
     fit = armature(fixed={"shape": 2})
-    table = search_of(fit._study, at=USE).table.set_index("Voltage")
+    space, form = space_of_study(fit._study, USE)[0], Form(fit._study.specification.family)
+    table = Search(space, [form], 0.01, 0.95, [], None).table.set_index("Voltage")
     assert set(table["distribution"]) == {"weibull"}
     assert table.loc["power", "log_likelihood"] == pytest.approx(fit.log_likelihood)
     assert table.loc["power", "life"] == pytest.approx(fit.quantile(0.01, USE)["estimate"].item())

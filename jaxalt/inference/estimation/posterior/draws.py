@@ -13,7 +13,7 @@ from jaxalt.inference.estimation.parameters import parameter_weights
 from jaxalt.inference.estimation.posterior.peaks import Task
 from jaxalt.inference.estimation.posterior.sampling import Settled, by_chains, by_importance
 from jaxalt.inference.kernels.posterior import DRAWS, FREEDOM, with_lot_effects
-from jaxalt.inference.kernels.posterior_density import Evidence, Posterior
+from jaxalt.inference.kernels.posterior_density import Posterior, PosteriorInputs
 from jaxalt.models.prior import Outline
 from jaxalt.models.records import pick
 from jaxalt.models.transforms import FOLDED
@@ -23,7 +23,7 @@ _MOST_BYTES_KEPT = 200_000_000
 _keeping = threading.Lock()
 
 
-class Sample(NamedTuple):
+class WeightedDraws(NamedTuple):
     """Of several data sets. Consecutive eighths of the draws are independent, or better."""
 
     vectors: np.ndarray  # (sets, draws, parameters)
@@ -47,7 +47,7 @@ def task_of(block: Block, priors: list[Placed], work: str | None = None) -> Task
     touched = (block.design.reported.weights[places] != 0).any(0) & np.array(model.free)
     posterior = Posterior(model, densities, tuple(touched.tolist()))
     return Task(
-        posterior, Evidence(block.rows(slice(None)), held, weights, constants, outline), work
+        posterior, PosteriorInputs(block.rows(slice(None)), held, weights, constants, outline), work
     )
 
 
@@ -67,14 +67,14 @@ class Sampler:
     def for_lot(self, sets: Any) -> "Sampler":
         return replace(self, lot_sets=sets, kept={})
 
-    def sample(self, members: np.ndarray, count: int, seed: int) -> Sample:
+    def sample(self, members: np.ndarray, count: int, seed: int) -> WeightedDraws:
         found = {k: self.kept.get((k, count, seed)) for k in members.tolist()}
         if missing := [k for k, each in found.items() if each is None]:
             drawn = self._draw(np.searchsorted(self.block.members, missing), count, seed)
             found |= self.keep(missing, drawn, seed)
-        return Sample(*map(np.stack, zip(*found.values(), strict=True)))
+        return WeightedDraws(*map(np.stack, zip(*found.values(), strict=True)))
 
-    def keep(self, members: list[int], drawn: Sample, seed: int) -> dict[int, Any]:
+    def keep(self, members: list[int], drawn: WeightedDraws, seed: int) -> dict[int, Any]:
         """The first come, as a long pass over many sets would flush the latest."""
         found = {k: pick(drawn, at) for at, k in enumerate(members)}
         with _keeping:
@@ -85,10 +85,12 @@ class Sampler:
                 self.kept["bytes"] = _MOST_BYTES_KEPT - room + size
         return found
 
-    def _draw(self, positions: np.ndarray, count: int, seed: int) -> Sample:
+    def _draw(self, positions: np.ndarray, count: int, seed: int) -> WeightedDraws:
         block, settled = self.block.only(positions), pick(self.settled, positions)
         task = task_of(block, self.priors, "Drawing" if len(self.block.members) > 1 else None)
-        found = Sample(np.empty((task.sets, count, block.model.size)), np.empty((task.sets, count)))
+        found = WeightedDraws(
+            np.empty((task.sets, count, block.model.size)), np.empty((task.sets, count))
+        )
         for walks in np.unique(settled.thinning > 0):
             own = np.flatnonzero((settled.thinning > 0) == walks)
             how = pick(settled, own)
@@ -99,7 +101,7 @@ class Sampler:
             )
         return found if self.lot_sets is None else self._with_lot(block, found, seed)
 
-    def _with_lot(self, block: Block, drawn: Sample, seed: int) -> Sample:
+    def _with_lot(self, block: Block, drawn: WeightedDraws, seed: int) -> WeightedDraws:
         rows, (count, draws, size) = self.lot_sets.take(block.members), drawn.vectors.shape
         shape = draws // DRAWS, DRAWS, len(getattr(block.model, "modes", [block.model]))
         standard = np.random.default_rng(seed).standard_t(FREEDOM, shape)
@@ -111,4 +113,6 @@ class Sampler:
             lambda part: (pick(rows, sets[part]), chunks[part], standard[which[part]]),
             rows=DRAWS * block.sets.cost,
         )
-        return Sample(vectors.reshape(count, draws, -1), log_weights.reshape(count, -1) + drawn[1])
+        return WeightedDraws(
+            vectors.reshape(count, draws, -1), log_weights.reshape(count, -1) + drawn[1]
+        )

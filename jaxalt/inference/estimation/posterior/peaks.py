@@ -8,7 +8,7 @@ import numpy as np
 from jaxalt.engine.batch import run
 from jaxalt.engine.compiling import Kernel
 from jaxalt.inference.kernels.posterior import Peak, find_peak, starting_points
-from jaxalt.inference.kernels.posterior_density import Evidence, Posterior, parts_of
+from jaxalt.inference.kernels.posterior_density import Posterior, PosteriorInputs, parts_of
 from jaxalt.models.accelerated_life import AcceleratedLife
 from jaxalt.models.competing_risks import CompetingRisks
 from jaxalt.models.prior import Outline
@@ -27,7 +27,7 @@ class Task(NamedTuple):
     """The posteriors of some data sets, in arrays."""
 
     posterior: Posterior
-    evidence: Evidence
+    evidence: PosteriorInputs
     work: str | None = None
 
     @property
@@ -62,7 +62,7 @@ class Task(NamedTuple):
         flat = (0.0, np.inf, -np.inf, np.inf)
         outlines = Outline(*map(np.where, [within] * 4, outlines, flat))
         posterior = Posterior(model, (), tuple(weights.any((0, 1)).tolist()))
-        return Task(posterior, Evidence(rows, held[:, span], weights, constants, outlines))
+        return Task(posterior, PosteriorInputs(rows, held[:, span], weights, constants, outlines))
 
 
 class Peaks(NamedTuple):

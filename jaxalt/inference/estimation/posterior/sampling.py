@@ -39,7 +39,7 @@ class Settled(NamedTuple):
     positions: Any  # of the chains, once they have forgotten their starts
 
 
-def _weighed(task: Task, proposal: Proposal, standard: np.ndarray) -> Draws:
+def _run_importance_sample(task: Task, proposal: Proposal, standard: np.ndarray) -> Draws:
     """`standard` has draws for each set, or one row of them for all."""
     calls, size = standard.shape[1] // DRAWS, standard.shape[2]
     sets, which = np.divmod(np.arange(task.sets * calls), calls)
@@ -49,13 +49,15 @@ def _weighed(task: Task, proposal: Proposal, standard: np.ndarray) -> Draws:
         at = sets[part]
         return *pick((task.evidence, proposal), at), chunks[at % len(chunks), which[part]]
 
-    kernel = Kernel(kernels.weigh, (task.posterior,))
+    kernel = Kernel(kernels.importance_sample, (task.posterior,))
     found = run(kernel, len(sets), take, rows=DRAWS * task.cost, work=task.work)
     return found._make(a.reshape(task.sets, calls * DRAWS, *a.shape[2:]) for a in found)
 
 
 def by_importance(task: Task, proposal: Proposal, count: int, seed: int) -> Draws:
-    return _weighed(task, proposal, standard_draws(proposal.centre.shape[1], count, seed)[None])
+    return _run_importance_sample(
+        task, proposal, standard_draws(proposal.centre.shape[1], count, seed)[None]
+    )
 
 
 def by_chains(task: Task, settled: Settled, count: int, seed: int) -> tuple[Draws, np.ndarray]:
@@ -68,7 +70,7 @@ def by_chains(task: Task, settled: Settled, count: int, seed: int) -> tuple[Draw
         kept.append(found.reshape(task.sets, CHAINS, KEPT, -1))
         positions = kept[-1][:, :, -1]
     standard = np.concatenate(kept, axis=2).reshape(task.sets, count, -1)
-    draws = _weighed(task, settled.proposal, standard)
+    draws = _run_importance_sample(task, settled.proposal, standard)
     return draws._replace(log_weights=np.where(draws.log_weights > -np.inf, 0, -np.inf)), positions
 
 

@@ -10,7 +10,7 @@ from jaxalt.engine import resources
 from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import Block, Notes, Parts, Reasons, Solved
 from jaxalt.inference.estimation.posterior import findings
-from jaxalt.inference.estimation.posterior.draws import Sample, Sampler, task_of
+from jaxalt.inference.estimation.posterior.draws import Sampler, WeightedDraws, task_of
 from jaxalt.inference.estimation.posterior.layouts import blocks_for
 from jaxalt.inference.estimation.posterior.peaks import (
     Task,
@@ -86,7 +86,7 @@ def _solve(block: Block, priors: list[Placed], work: str | None, kept: dict) -> 
     block = replace(block.only(proper), estimate=estimate).only(good)
     sampler = Sampler(block, priors, pick(settled, good), kept=kept)
     weighed = settled.thinning == 0  # these are the draws that the default seed gives
-    sampler.keep(block.members[weighed[good]].tolist(), Sample(*pick(draws[1:], weighed)), 0)
+    sampler.keep(block.members[weighed[good]].tolist(), WeightedDraws(*pick(draws[1:], weighed)), 0)
     notes = {int(proper[at]): found for at, found in notes.items()}
     return Parts([replace(block, posterior=sampler)] if good.any() else [], reasons, notes)
 

@@ -8,11 +8,11 @@ from jaxalt.errors import DataError
 from jaxalt.models.readings import ABOVE, EXACT
 from jaxalt.study import words
 from jaxalt.study.degradation.reading import baselines, sides
-from jaxalt.study.degradation.reading.layouts import Layout
+from jaxalt.study.degradation.reading.layouts import ReadingColumns
 from jaxalt.tables.columns.table import Table
 
 
-class Cells(NamedTuple):
+class ReadingCells(NamedTuple):
     """Each is of shape (rows, columns of readings)."""
 
     age: np.ndarray
@@ -21,7 +21,9 @@ class Cells(NamedTuple):
     start: float | None  # that every unit has by definition
 
 
-def read_cells(table: Table, layout: Layout, logged: bool) -> tuple[Cells, str | None]:
+def read_cells(
+    table: Table, layout: ReadingColumns, logged: bool
+) -> tuple[ReadingCells, str | None]:
     age, time_unit = np.array([layout.ages]), layout.time_unit
     if layout.time is not None:
         times, marks, written = table.numbers(layout.time, is_time=True)
@@ -64,12 +66,12 @@ def read_cells(table: Table, layout: Layout, logged: bool) -> tuple[Cells, str |
         exact = np.zeros(len(table), np.int8)
         side = np.column_stack([exact if each.marks is None else each.marks for each in found])
         table.notes.append("A reading marked > or + is a lower bound, and < an upper bound.")
-    return Cells(age, value, side, start), time_unit
+    return ReadingCells(age, value, side, start), time_unit
 
 
 def with_status(
-    table: Table, layout: Layout, readings: Cells, column: int, option: str | None
-) -> Cells:
+    table: Table, layout: ReadingColumns, readings: ReadingCells, column: int, option: str | None
+) -> ReadingCells:
     side, presumed = sides.read_sides(table, column, option)
     if not side.any():
         return readings
@@ -97,7 +99,7 @@ def with_status(
     return readings._replace(side=side[:, None])
 
 
-def cells_read(table: Table, layout: Layout, readings: Cells) -> tuple[Any, ...]:
+def cells_read(table: Table, layout: ReadingColumns, readings: ReadingCells) -> tuple[Any, ...]:
     """The rows and columns of the cells that hold a reading, or a fault."""
     missing = np.isnan(readings.value)
     if not missing.any() and missing.shape[1] == 1:

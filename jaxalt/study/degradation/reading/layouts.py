@@ -26,7 +26,7 @@ _OF_UNITS = vocabulary(
 _NUMBERING = vocabulary("no nr num number # id name rep replicate index")
 
 
-class Layout(NamedTuple):
+class ReadingColumns(NamedTuple):
     """Positions of columns."""
 
     measured: list[int]
@@ -50,7 +50,7 @@ def find_layout(
     measured: Measured,
     count: Choice,
     in_columns: bool,
-) -> Layout:
+) -> ReadingColumns:
     """Resolve the columns that were named and look for the rest. All are added to `taken`.
 
     `in_columns` says that with a column of ages, each column of readings would be a unit.
@@ -86,7 +86,7 @@ def find_layout(
     if isinstance(measured, Mapping) or (len(columns) > 1 and not has_time):
         ages, unit, name = _ages(table, columns, measured)
         counts = None if count is None or count is False else claim(count, "the count")
-        return Layout(columns, name, None, counts, ages, unit)
+        return ReadingColumns(columns, name, None, counts, ages, unit)
     roles = find_roles(
         table, taken, time=time, failed=False, censored=False, count=count, entry=False
     )
@@ -105,7 +105,7 @@ def find_layout(
             "(--ignore). If not, name the column of ages with time= (--time)."
         )
     name = str(table.labels[columns[0]]) if len(columns) == 1 else "reading"
-    return Layout(columns, name, roles.time[0], roles.count, [])
+    return ReadingColumns(columns, name, roles.time[0], roles.count, [])
 
 
 def _has_time(table: Table, taken: dict[int, str], time: Any) -> bool:

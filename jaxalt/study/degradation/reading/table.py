@@ -16,7 +16,7 @@ from jaxalt.study import words
 from jaxalt.study.degradation.reading import baselines, layouts, sides
 from jaxalt.study.degradation.reading.cells import cells_read, read_cells, with_status
 from jaxalt.study.degradation.reading.labels import unused_batches
-from jaxalt.study.degradation.reading.layouts import Layout, Measured
+from jaxalt.study.degradation.reading.layouts import Measured, ReadingColumns
 from jaxalt.study.degradation.reading.stresses import read_stresses
 from jaxalt.study.degradation.reading.units import (
     UnitPlaces,
@@ -171,7 +171,7 @@ def _aged_only(table: LifeTable) -> LifeTable:
     return replace(table, **kept)
 
 
-def _counts(table: Table, layout: Layout, repeated: bool) -> np.ndarray:
+def _counts(table: Table, layout: ReadingColumns, repeated: bool) -> np.ndarray:
     counts = _read_counts(table, layout.count)
     if layout.count is not None and (counts > 1).any():
         means = any(_OF_SUMMARIES & set(table.headers[c].words) for c in layout.measured)
@@ -184,7 +184,7 @@ def _counts(table: Table, layout: Layout, repeated: bool) -> np.ndarray:
     return counts
 
 
-def _unused(table: Table, layout: Layout, taken: dict[int, str]) -> list[str]:
+def _unused(table: Table, layout: ReadingColumns, taken: dict[int, str]) -> list[str]:
     free = [column for column in range(len(table.labels)) if column not in taken]
     for column in free if layout.time is None else ():
         among = layout.measured[0] - 1 <= column and not layouts.names_units(table, column)
@@ -195,16 +195,16 @@ def _unused(table: Table, layout: Layout, taken: dict[int, str]) -> list[str]:
             )
             break
     free += [column for column, role in taken.items() if role == "one to ignore"]
-    listed = ", ".join(map(table.name, free[:12])) + ", …" * (len(free) > 12)
-    return [f"Not used: {listed}."] * bool(free)
+    listed = ", ".join(map(table.name, free[:12])) + (", …" if len(free) > 12 else "")
+    return [f"Not used: {listed}."] if free else []
 
 
-def _describe(table: Table, layout: Layout, unit: Any, unit_columns: list[int]) -> str:
+def _describe(table: Table, layout: ReadingColumns, unit: Any, unit_columns: list[int]) -> str:
     names = [table.name(column) for column in layout.measured]
     if layout.time is None:
         names = [f"{n} at {label_text(age)}" for n, age in zip(names, layout.ages, strict=True)]
     shown = words.listed(names if len(names) <= 12 else [*names[:11], f"{len(names) - 11:,} more"])
-    parts = [f"The readings are column{'s' * (len(names) > 1)} {shown}"]
+    parts = [f"The readings are column{'s' if len(names) > 1 else ''} {shown}"]
     if layout.time is not None:
         parts.append(f"their age is column {table.name(layout.time)}")
     if unit_columns:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxalt.errors import DataError
 from jaxalt.study.degradation.reading import layouts
-from jaxalt.study.degradation.reading.layouts import Layout
+from jaxalt.study.degradation.reading.layouts import ReadingColumns
 from jaxalt.study.study import distinct
 from jaxalt.tables.columns.questions import Question, Reading, ignoring
 from jaxalt.tables.columns.table import Table
@@ -17,7 +17,7 @@ _SAMPLE = 20_000
 
 
 def unit_labels(
-    table: Table, layout: Layout, labels: tuple[np.ndarray, tuple] | None
+    table: Table, layout: ReadingColumns, labels: tuple[np.ndarray, tuple] | None
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """For each cell."""
     if layout.time is not None and len(layout.measured) > 1:
@@ -69,7 +69,9 @@ class UnitPlaces(NamedTuple):
         return unit, tuple(names[code] for code in codes[first])
 
 
-def warn_of_repeats(table: Table, layout: Layout, taken: dict[int, str], age: np.ndarray) -> None:
+def warn_of_repeats(
+    table: Table, layout: ReadingColumns, taken: dict[int, str], age: np.ndarray
+) -> None:
     """Readings of one unit, taken as of different ones, give far too narrow a spread of life."""
     advice = "If each reading destroyed a unit, pass unit=False (--unit '')."
     if len(layout.measured) > 1:

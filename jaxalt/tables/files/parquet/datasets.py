@@ -40,7 +40,7 @@ class File(NamedTuple):
     footer: str  # a digest of the footer, which has the statistics and sizes of every row group
 
 
-class Piece(NamedTuple):
+class RowGroup(NamedTuple):
     """One row group."""
 
     file: File
@@ -49,22 +49,22 @@ class Piece(NamedTuple):
     rows: int
 
 
-class Rows(NamedTuple):
+class NumberedRows(NamedTuple):
     """Some rows, and their numbers in the data set."""
 
     table: Any
     numbers: np.ndarray
 
-    def take(self, positions: np.ndarray) -> "Rows":
+    def take(self, positions: np.ndarray) -> "NumberedRows":
         is_span = len(positions) and positions[-1] - positions[0] == len(positions) - 1
         if is_span and (np.diff(positions) == 1).all():
             return self.slice(positions[0], positions[-1] + 1)
-        return Rows(self.table.take(positions), self.numbers.take(positions))
+        return NumberedRows(self.table.take(positions), self.numbers.take(positions))
 
-    def slice(self, start: int, stop: int) -> "Rows":
-        return Rows(self.table.slice(start, stop - start), self.numbers[start:stop])
+    def slice(self, start: int, stop: int) -> "NumberedRows":
+        return NumberedRows(self.table.slice(start, stop - start), self.numbers[start:stop])
 
-    def compact(self) -> "Rows":
+    def compact(self) -> "NumberedRows":
         """With no hold on the rows around them, nor on their words."""
         table = self.table.take(np.arange(len(self.numbers)))
         columns = [
@@ -73,12 +73,14 @@ class Rows(NamedTuple):
             else column
             for column in table.columns
         ]
-        return Rows(type(table).from_arrays(columns, schema=table.schema), self.numbers.copy())
+        return NumberedRows(
+            type(table).from_arrays(columns, schema=table.schema), self.numbers.copy()
+        )
 
 
-def joined(runs: Sequence[Rows]) -> Rows:
+def joined(runs: Sequence[NumberedRows]) -> NumberedRows:
     tables = require_pyarrow().concat_tables([run.table for run in runs])
-    return Rows(tables, np.concatenate([run.numbers for run in runs]))
+    return NumberedRows(tables, np.concatenate([run.numbers for run in runs]))
 
 
 @contextmanager
@@ -150,7 +152,7 @@ class Dataset:
             raise DataError(f"There is no file or folder {os.fspath(path)!r}. Check the path.")
         root = self.path if os.path.isdir(self.path) else os.path.dirname(self.path)
         self.files: list[File] = []  # those that have rows
-        self.pieces: list[Piece] = []
+        self.pieces: list[RowGroup] = []
         self.stamps: list[tuple[str, int, int]] = []  # each file's name, size and time of change
         self.rows = 0
         fields: dict[str, list] = {}
@@ -183,15 +185,15 @@ class Dataset:
         with open_parquet(path) as opened:
             for number in range(opened.metadata.num_row_groups):
                 if rows := opened.metadata.row_group(number).num_rows:
-                    self.pieces.append(Piece(file, number, self.rows, rows))
+                    self.pieces.append(RowGroup(file, number, self.rows, rows))
                     self.rows += rows
-            self.files += [file] * (self.rows > first)
+            self.files += [file] if self.rows > first else []
             return _columns(opened) if self.rows > first else []
 
     def column(self, name: Any) -> str:
         return self.schema.names[find_column(name, self.schema.names)]
 
-    def take(self, numbers: np.ndarray) -> Rows:
+    def take(self, numbers: np.ndarray) -> NumberedRows:
         """A few rows, by their sorted numbers."""
         starts, found = np.array([piece.start for piece in self.pieces]), []
         for place in np.unique(np.searchsorted(starts, numbers, "right") - 1):
@@ -232,16 +234,16 @@ def _common_schema(files: list[list[Any]], constants: list[dict[str, str | None]
     )
 
 
-def bundles(pieces: Sequence[Piece], rows: int) -> list[list[Piece]]:
+def bundles(pieces: Sequence[RowGroup], rows: int) -> list[list[RowGroup]]:
     """The pieces in order, in lists of about so many rows."""
     ends = np.cumsum([piece.rows for piece in pieces]) - 1
     numbered = zip((ends // max(rows, _LEAST_CHUNK_ROWS)).tolist(), pieces, strict=True)
     return [[p for _, p in run] for _, run in itertools.groupby(numbered, lambda pair: pair[0])]
 
 
-def read_pieces(pieces: Sequence[Piece], schema: Any, rows: int = 0) -> Iterator[Rows]:
+def read_pieces(pieces: Sequence[RowGroup], schema: Any, rows: int = 0) -> Iterator[NumberedRows]:
     """In chunks of at least so many rows, and no more than need be."""
-    held: list[Rows] = []
+    held: list[NumberedRows] = []
     count = 0
     for run in _runs(pieces, schema):
         held.append(run)
@@ -252,7 +254,9 @@ def read_pieces(pieces: Sequence[Piece], schema: Any, rows: int = 0) -> Iterator
     yield from [joined(held)] if held else []
 
 
-def _runs(pieces: Sequence[Piece], schema: Any, most: int = BATCH_ROWS) -> Iterator[Rows]:
+def _runs(
+    pieces: Sequence[RowGroup], schema: Any, most: int = BATCH_ROWS
+) -> Iterator[NumberedRows]:
     for file, together in itertools.groupby(pieces, lambda piece: piece.file):
         _check_unchanged(file)
         try:
@@ -264,7 +268,9 @@ def _runs(pieces: Sequence[Piece], schema: Any, most: int = BATCH_ROWS) -> Itera
             raise
 
 
-def _runs_of_file(file: File, pieces: list[Piece], schema: Any, most: int) -> Iterator[Rows]:
+def _runs_of_file(
+    file: File, pieces: list[RowGroup], schema: Any, most: int
+) -> Iterator[NumberedRows]:
     arrow = require_pyarrow()
     starts, edges = [p.start for p in pieces], np.cumsum([0, *(p.rows for p in pieces)])
     with reading(file.name), open_parquet(file.path) as opened:
@@ -278,7 +284,7 @@ def _runs_of_file(file: File, pieces: list[Piece], schema: Any, most: int) -> It
             numbers += shifts[0] if (shifts == shifts[0]).all() else np.repeat(shifts, counts)
             done += len(batch)
             columns = [_column_of(batch, field, file) for field in schema]
-            yield Rows(arrow.Table.from_arrays(columns, schema=schema), numbers)
+            yield NumberedRows(arrow.Table.from_arrays(columns, schema=schema), numbers)
 
 
 def _column_of(batch: Any, field: Any, file: File) -> Any:

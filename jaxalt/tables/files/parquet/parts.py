@@ -12,28 +12,35 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError
-from jaxalt.tables.files.parquet.datasets import File, Piece, Rows, joined, read_pieces, reading
+from jaxalt.tables.files.parquet.datasets import (
+    File,
+    NumberedRows,
+    RowGroup,
+    joined,
+    read_pieces,
+    reading,
+)
 from jaxalt.tables.files.parquet.keys import Keys
 from jaxalt.tables.files.parquet.single import require_pyarrow
-from jaxalt.tables.files.parquet.survey import Request, Survey
+from jaxalt.tables.files.parquet.survey import Survey, SurveyRequest
 
 MOST_READS = 2
 _MOST_SAMPLE_ROWS = 200_000
 
 
 class Scratch(NamedTuple):
-    store: Path | Rows
+    store: Path | NumberedRows
     start: int
     stop: int
 
-    def rows(self) -> Rows:
-        if isinstance(self.store, Rows):
+    def rows(self) -> NumberedRows:
+        if isinstance(self.store, NumberedRows):
             return self.store.slice(self.start, self.stop)
         arrow = require_pyarrow()
         with reading(str(self.store)):
             whole = arrow.ipc.open_file(arrow.memory_map(str(self.store))).read_all()
         table, last = whole[self.start : self.stop], whole.num_columns - 1
-        return Rows(table.remove_column(last), table[last].to_numpy())
+        return NumberedRows(table.remove_column(last), table[last].to_numpy())
 
 
 class Part(NamedTuple):
@@ -42,13 +49,17 @@ class Part(NamedTuple):
     key: str
     low: Any
     high: Any
-    pieces: list[Piece]
+    pieces: list[RowGroup]
     scratch: list[Scratch]
 
 
 def set_aside(
-    pieces: Sequence[Piece], request: Request, key: str, cuts: list[Any], folder: Path | None
-) -> list[tuple[Path | Rows, np.ndarray]]:
+    pieces: Sequence[RowGroup],
+    request: SurveyRequest,
+    key: str,
+    cuts: list[Any],
+    folder: Path | None,
+) -> list[tuple[Path | NumberedRows, np.ndarray]]:
     """The stores that these pieces make, each with the rows at which its parts start."""
     made = []
     for rows in read_pieces(pieces, request.schema, request.rows_a_part if folder else 0):
@@ -60,7 +71,7 @@ def set_aside(
     return made
 
 
-def _written(rows: Rows, folder: Path) -> Path:
+def _written(rows: NumberedRows, folder: Path) -> Path:
     table = rows.table.append_column("", [rows.numbers]).combine_chunks()
     path = folder / f"{rows.numbers[0]}.arrow"
     try:
@@ -74,7 +85,7 @@ def _written(rows: Rows, folder: Path) -> Path:
     return path
 
 
-def _own_rows(part: Part, schema: Any) -> Iterator[Rows]:
+def _own_rows(part: Part, schema: Any) -> Iterator[NumberedRows]:
     for rows in read_pieces(part.pieces, schema):
         if part.low is not None or part.high is not None:
             inside = Keys(rows.table[part.key]).between(part.low, part.high)
@@ -83,7 +94,9 @@ def _own_rows(part: Part, schema: Any) -> Iterator[Rows]:
     yield from map(Scratch.rows, part.scratch)
 
 
-def read_part(part: Part, schema: Any, sample: Rows | None) -> tuple[Rows, np.ndarray]:
+def read_part(
+    part: Part, schema: Any, sample: NumberedRows | None
+) -> tuple[NumberedRows, np.ndarray]:
     """A part's rows and the sample's, in the data set's order; and where the other parts' are."""
     own = joined(list(_own_rows(part, schema)))
     if part.pieces and part.scratch:
@@ -101,7 +114,9 @@ def read_part(part: Part, schema: Any, sample: Rows | None) -> tuple[Rows, np.nd
     return joined(runs), places + np.arange(len(places))
 
 
-def with_whole_groups(survey: Survey, pieces: Sequence[Piece], schema: Any) -> Rows | None:
+def with_whole_groups(
+    survey: Survey, pieces: Sequence[RowGroup], schema: Any
+) -> NumberedRows | None:
     """The sample with the rest of each of its groups, or None if those are too many rows."""
     assert survey.sample is not None
     keys = Keys(survey.sample.table[survey.key])
@@ -116,7 +131,7 @@ def with_whole_groups(survey: Survey, pieces: Sequence[Piece], schema: Any) -> R
     return joined(runs)
 
 
-def frame_of(rows: Rows, files: Sequence[File], keys: Sequence[str]) -> pd.DataFrame:
+def frame_of(rows: NumberedRows, files: Sequence[File], keys: Sequence[str]) -> pd.DataFrame:
     """Indexed by each row's file, and its row in that file, counted from 0. Text is categorical."""
     frame = rows.table.to_pandas(split_blocks=True, use_threads=False)
     for key in keys:

@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxalt.errors import DataError
 from jaxalt.tables import limits
-from jaxalt.tables.files.parquet.datasets import Dataset, Piece, Rows, read_pieces
+from jaxalt.tables.files.parquet.datasets import Dataset, NumberedRows, RowGroup, read_pieces
 from jaxalt.tables.files.parquet.keys import Keys
 from jaxalt.tables.files.parquet.single import is_text, require_pyarrow
 
@@ -25,7 +25,7 @@ _DIGITS_AS_NINES = bytes.maketrans(b"012345678", b"9" * 9)
 Firsts = dict[tuple[str, str], dict[Any, int]]  # by column and family of kinds, each one's row
 
 
-class Request(NamedTuple):
+class SurveyRequest(NamedTuple):
     schema: Any
     keys: list[str]
     categories: list[str]
@@ -43,17 +43,17 @@ class Survey(NamedTuple):
     key: str  # the column that the parts are ranges of
     cuts: list[Any]  # the first label of each part but the first
     parts_of: dict[int, range]  # by its start, the parts that a piece may have rows of
-    sample: Rows | None
+    sample: NumberedRows | None
 
 
-def scan(pieces: Sequence[Piece], request: Request) -> Findings:
+def scan(pieces: Sequence[RowGroup], request: SurveyRequest) -> Findings:
     """What some pieces in a row show."""
     fields = [field for field in request.schema if field.name not in request.plain]
     chunks = read_pieces(pieces, require_pyarrow().schema(fields))
     return merged(_scan(rows, pieces, request) for rows in chunks)
 
 
-def _scan(rows: Rows, pieces: Sequence[Piece], request: Request) -> Findings:
+def _scan(rows: NumberedRows, pieces: Sequence[RowGroup], request: SurveyRequest) -> Findings:
     arrow, first, count = require_pyarrow(), int(rows.numbers[0]), len(rows.numbers)
     here = [piece for piece in pieces if first - piece.rows < piece.start < first + count]
     starts = [piece.start for piece in here]

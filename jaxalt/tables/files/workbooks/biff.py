@@ -5,7 +5,7 @@ import struct
 import zipfile
 from collections.abc import Iterator
 
-from jaxalt.tables.files.workbooks.survey import Area, Survey
+from jaxalt.tables.files.workbooks.survey import Area, SheetSurvey
 from jaxalt.tables.files.workbooks.xlsx import linked_part
 
 _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!"}
@@ -18,19 +18,19 @@ _GAVE_ERROR, _GAVE_NOTHING = 2, 3
 _ROW, _CELLS, _ERROR_CELLS, _BUNDLED_SHEET, _MERGED = 0, range(2, 12), (3, 11), 156, 176
 
 
-def survey_xls(data: bytes, name: str) -> list[Survey]:
+def survey_xls(data: bytes, name: str) -> list[SheetSurvey]:
     import olefile
 
     with olefile.OleFileIO(io.BytesIO(data)) as file:
         stream = file.openstream("Workbook" if file.exists("Workbook") else "Book").read()
     starts = [body[:4] for kind, body in _xls_records(stream, 0) if kind == _SHEET]
     return [
-        _survey_sheet(stream, int.from_bytes(start, "little"), Survey(f"a sheet of {name}"))
+        _survey_sheet(stream, int.from_bytes(start, "little"), SheetSurvey(f"a sheet of {name}"))
         for start in starts
     ]
 
 
-def _survey_sheet(stream: bytes, start: int, survey: Survey) -> Survey:
+def _survey_sheet(stream: bytes, start: int, survey: SheetSurvey) -> SheetSurvey:
     blank, is_calculated = [], False
     for kind, body in _xls_records(stream, start):
         if kind not in _VALUES:
@@ -65,7 +65,7 @@ def _xls_records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:
         at += 4 + size
 
 
-def survey_xlsb(archive: zipfile.ZipFile, title: str, survey: Survey) -> Survey:
+def survey_xlsb(archive: zipfile.ZipFile, title: str, survey: SheetSurvey) -> SheetSurvey:
     keys = {}
     for kind, body in _xlsb_records(archive.read("xl/workbook.bin")):
         if kind == _BUNDLED_SHEET:

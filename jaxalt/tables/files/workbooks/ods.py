@@ -4,7 +4,7 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from jaxalt.tables.files.workbooks.survey import Area, Survey, elements
+from jaxalt.tables.files.workbooks.survey import Area, SheetSurvey, elements
 from jaxalt.tables.notation.sheet_errors import is_sheet_error
 
 _VALUES = ("value", "string-value", "date-value", "time-value", "boolean-value")
@@ -12,15 +12,15 @@ _VALUES = ("value", "string-value", "date-value", "time-value", "boolean-value")
 
 @dataclass
 class _Cell:
-    survey: Survey
+    survey: SheetSurvey
     area: Area  # of all its repeats
     attributes: dict[str, str]
     text: str | None = None  # as shown; None if it has no paragraph
     size: int = 0
 
 
-def survey_ods(archive: zipfile.ZipFile, name: str) -> list[Survey]:
-    surveys: list[Survey] = []
+def survey_ods(archive: zipfile.ZipFile, name: str) -> list[SheetSurvey]:
+    surveys: list[SheetSurvey] = []
     for cell in _cells(archive, name, surveys):
         given, area, survey = cell.attributes, cell.area, cell.survey
         if (spanned := _span(area, given)) != area[:2] * 2:
@@ -52,7 +52,7 @@ def _span(area: Area, given: dict[str, str], kind: str = "") -> Area:
     return Area(area.top, area.left, area.top + rows - 1, area.left + columns - 1)
 
 
-def _cells(archive: zipfile.ZipFile, name: str, surveys: list[Survey]) -> Iterator[_Cell]:
+def _cells(archive: zipfile.ZipFile, name: str, surveys: list[SheetSurvey]) -> Iterator[_Cell]:
     """Every cell, while a survey is added for each sheet."""
     cell, top, bottom, left, is_note = None, 0, -1, 0, False
     with archive.open("content.xml") as part:
@@ -67,7 +67,7 @@ def _cells(archive: zipfile.ZipFile, name: str, surveys: list[Survey]) -> Iterat
                 bottom += int(given.get("table:number-rows-repeated", 1))
             elif tag == "table:table":
                 yield from [cell] if cell else []
-                surveys.append(Survey(f"sheet {given.get('table:name', '')!r} of {name}"))
+                surveys.append(SheetSurvey(f"sheet {given.get('table:name', '')!r} of {name}"))
                 cell, bottom = None, -1
             elif tag.startswith(("office:annotation", "draw:")):
                 is_note = True  # whose paragraphs are not the cell's

@@ -10,7 +10,7 @@ from jaxalt.tables.columns.roles import is_known_header
 from jaxalt.tables.files.grid import Grid, Row, fill_grid, find_header, head_of, start_grid
 from jaxalt.tables.files.workbooks.biff import survey_xls, survey_xlsb
 from jaxalt.tables.files.workbooks.ods import survey_ods
-from jaxalt.tables.files.workbooks.survey import Area, Survey
+from jaxalt.tables.files.workbooks.survey import Area, SheetSurvey
 from jaxalt.tables.files.workbooks.xlsx import survey_xlsx
 from jaxalt.tables.notation.headers import parse_header
 from jaxalt.tables.notation.numerals import looks_numeric
@@ -47,7 +47,7 @@ class _Workbook:
 
         self._name, self._archive = name, _opened_archive(data, name)
         # Calamine loads a sheet of the newer Excel formats when asked, and any other at once.
-        self._surveys: list[Survey] = []
+        self._surveys: list[SheetSurvey] = []
         if self._archive is None:
             self._surveys = survey_xls(data, name)
         elif "content.xml" in self._archive.namelist():
@@ -89,7 +89,9 @@ class _Workbook:
             survey = self._surveys[self.titles.index(title)]
         else:
             is_xml = "xl/workbook.xml" in self._archive.namelist()
-            survey = (survey_xlsx if is_xml else survey_xlsb)(self._archive, title, Survey(where))
+            survey = (survey_xlsx if is_xml else survey_xlsb)(
+                self._archive, title, SheetSurvey(where)
+            )
             _check_size([survey], where)
         is_ods = self._archive is not None and bool(self._surveys)  # its survey finds merged cells
         sheet = self._book.get_sheet_by_name(title, load_merged_cells=not is_ods)
@@ -118,7 +120,7 @@ def _opened_archive(data: bytes, name: str) -> zipfile.ZipFile | None:
     return archive
 
 
-def _check_size(surveys: list[Survey], name: str) -> None:
+def _check_size(surveys: list[SheetSurvey], name: str) -> None:
     """Refuse sheets that are too large to be loaded together."""
     limits.check_cells(sum(s.rows * s.columns for s in surveys), name, limits.MOST_SHEET_CELLS)
     size = sum(survey.text_bytes for survey in surveys)

@@ -25,7 +25,7 @@ class Area(NamedTuple):
 
 
 @dataclass
-class Survey:
+class SheetSurvey:
     where: str  # the sheet, in a message
     rows: int = 0
     columns: int = 0

@@ -6,10 +6,10 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from jaxalt.tables.files.workbooks.survey import Area, Survey, elements
+from jaxalt.tables.files.workbooks.survey import Area, SheetSurvey, elements
 
 
-def survey_xlsx(archive: zipfile.ZipFile, title: str, survey: Survey) -> Survey:
+def survey_xlsx(archive: zipfile.ZipFile, title: str, survey: SheetSurvey) -> SheetSurvey:
     book = list(_elements(archive, "xl/workbook.xml"))
     sheet = next(found for tag, found, _ in book if tag == "sheet" and found["name"] == title)
     key = next(value for attribute, value in sheet.items() if attribute.endswith(":id"))
