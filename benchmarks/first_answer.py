@@ -4,6 +4,7 @@ Each job runs on an empty cache, then again, and then on a second data set of an
 cache that the first left. That one is made up: the first's rows three times over, with jitter.
 
 With `--published FOLDER`, the jobs are reports on four published data sets in that folder.
+`--ahead 0` turns off compiling ahead on threads, to show what that is worth.
 """
 
 import os
@@ -77,6 +78,12 @@ def published_report(name: str, folder: str) -> Job:
     )
 
 
+def without_compiling_ahead(words: list[str]) -> list[str]:
+    off = "from jaxalt.engine import compiling; compiling.cores = lambda: 1\n"
+    code = words[1] if words[0] == "-c" else "from jaxalt.cli import main; main()"
+    return ["-c", off + code, *words[2:]]
+
+
 def write_data(folder: Path) -> None:
     first = pd.read_csv(ROOT / "jaxalt" / "data" / "three_stress.csv")
     second = pd.concat([first] * 3, ignore_index=True)
@@ -97,7 +104,7 @@ def python(words: list[str], package: str, folder: Path, cache: str) -> float:
 
 
 def main() -> None:
-    given = options(__doc__, cores=2, rounds=3, jobs="", commit="", published="")
+    given = options(__doc__, cores=2, rounds=3, jobs="", commit="", published="", ahead=1)
     jobs = {n: published_report(n, given.published) for n in PUBLISHED} if given.published else JOBS
     source = installed(given.commit) if given.commit else nullcontext(str(ROOT))
     rows = []
@@ -106,11 +113,12 @@ def main() -> None:
         warm_up = "import jaxalt.cli, jaxalt; jaxalt.fit, jaxalt.report"
         python(["-c", warm_up], package, folder, name)
         for job in [jobs[key] for key in given.jobs.split(",")] if given.jobs else jobs.values():
-            runs = [["-c", "import jax, pandas"], *([*job.words, file] for file in job.files)]
+            words = job.words if given.ahead else without_compiling_ahead(job.words)
+            runs = [["-c", "import jax, pandas"], *([*words, file] for file in job.files)]
             times = []
             for _ in range(given.rounds):
                 cache = tempfile.mkdtemp(dir=folder)
-                times.append([python(words, package, folder, cache) for words in runs])
+                times.append([python(each, package, folder, cache) for each in runs])
             imports, *rest = np.median(times, axis=0)
             cells = [f"{each / imports:.2f}" for each in rest] + [""] * (3 - len(rest))
             cells[:2] = [f"{cell} ({most})" for cell, most in zip(cells, job.targets, strict=False)]

@@ -9,6 +9,7 @@ import sys
 import tempfile
 
 import numpy as np
+import pandas as pd
 import survival
 
 import jaxalt
@@ -29,15 +30,19 @@ CALLS = 100
 PEER_SHARE = 10  # the peer's rate is steady, so it gets a tenth of the sets
 
 
-def many_groups(groups: int, device: str) -> list[tuple[str, str, float]]:
-    """Groups of 50 to 150 rows, each to its 1% life, against the peer's fits of sets of 100."""
+def tables_of_groups(groups: int) -> dict[str, pd.DataFrame]:
     frame = unequal_groups(groups)
     named = frame.assign(lot="lot " + frame["lot"].astype(str))
-    tables = {
+    return {
         "numbered groups": frame,
         "groups named in text": named,
         "named, in random order": named.sample(frac=1, random_state=0).reset_index(drop=True),
     }
+
+
+def many_groups(groups: int, device: str) -> list[tuple[str, str, float]]:
+    """Groups of 50 to 150 rows, each to its 1% life, against the peer's fits of sets of 100."""
+    tables = tables_of_groups(groups)
     peer, *times = race(
         peer_loop(standard_workload(groups // PEER_SHARE)),
         *(

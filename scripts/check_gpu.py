@@ -146,6 +146,21 @@ def plans():
     planning.optimize(fit, {"volts": 20}, at=USE, units=60, stop_time=1000)
 
 
+def populations():
+    for population in ("defective", "mixed"):
+        with suppress(jaxalt.FitError):  # the kernel has been noted by then
+            jaxalt.fit(lives(), STRESS, population=population)
+    with suppress(jaxalt.FitError):
+        jaxalt.fit(lives(), {"volts": "fatigue_limit"})
+
+
+def decisions():
+    fit = jaxalt.fit(lives(), STRESS)
+    fit.stress_for_life(1000)
+    fit.quantile(0.01, USE, age=100)
+    jaxalt.fit(lives(), STRESS, lot="lot").forecast(100, resamples=100)
+
+
 JOBS = {
     "arrays": lambda: arrays("weibull"),
     "wide": lambda: arrays("lognormal", terms=60, sets=4),
@@ -157,6 +172,9 @@ JOBS = {
     "modes": modes,
     "degradation": degradation,
     "plans": plans,
+    "populations": populations,
+    "priors": lambda: jaxalt.fit(lives(), STRESS, prior={"shape": (1, 4)}).quantile(0.01, USE),
+    "decisions": decisions,
 }
 
 
