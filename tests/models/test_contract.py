@@ -18,10 +18,6 @@ from jaxalt.models.records import pick
 from jaxalt.results.predictions import solved_of
 from tests.models.stacked import CASES, LOGISTIC, PAIRS, USE
 
-# Every model is held to SciPy's maximum. In what takes longer to compile, these stand for the rest
-# unless --everything is given.
-USUAL = ["plain", "steps", "sigma", "defective", "lots", "modes", "drift"]
-
 
 def each_of(names, usual=None):
     def marks(name):
@@ -32,7 +28,6 @@ def each_of(names, usual=None):
 
 
 every_model = each_of(CASES)
-most_models = each_of(CASES, USUAL)
 
 
 @cache
@@ -54,7 +49,7 @@ def test_it_reaches_the_maximum_of_the_likelihood_written_out(name):
         assert estimates[parameter] == pytest.approx(value, abs=0.02 * errors[parameter])
 
 
-@most_models
+@every_model
 def test_newton_sees_the_derivatives_of_the_plain_likelihood(name):
     (block,) = solved_of(fitted(name)[1]).blocks
     model, rows = block.model, pick(block.rows(slice(1)), 0)
@@ -77,7 +72,7 @@ def test_newton_sees_the_derivatives_of_the_plain_likelihood(name):
         np.testing.assert_allclose(getattr(ours, part), expected, 0, 1e-6 * np.abs(expected).max())
 
 
-@most_models
+@every_model
 def test_the_fast_path_changes_no_answer(name, monkeypatch):
     data, fast = fitted(name)
     monkeypatch.setenv("JAXALT_FAST_PATH", "0")
@@ -87,7 +82,7 @@ def test_the_fast_path_changes_no_answer(name, monkeypatch):
     np.testing.assert_allclose(plain.quantile(0.05, USE), fast.quantile(0.05, USE), rtol=1e-5)
 
 
-@most_models
+@every_model
 def test_the_score_has_mean_zero_in_simulated_tests(name):
     solved, count = solved_of(fitted(name)[1]), 400
     (block,) = solved.blocks
@@ -100,14 +95,14 @@ def test_the_score_has_mean_zero_in_simulated_tests(name):
     assert (np.abs(scores.mean(0)) < 4 * scores.std(0) / np.sqrt(count)).all()
 
 
-@most_models
+@every_model
 def test_the_quantile_inverts_the_reliability(name):
     fit, p = fitted(name)[1], np.array([0.001, 0.05, 0.3])
     lives = fit.quantile(p, USE)["estimate"]
     assert fit.reliability(lives, USE)["estimate"].to_numpy() == pytest.approx(1 - p, abs=1e-8)
 
 
-@most_models
+@every_model
 def test_groups_get_what_each_gets_alone(name):
     tests = {seed: CASES[name].simulate(seed) for seed in (1, 2)}
     data = pd.concat(tests, names=["part", None]).reset_index("part").reset_index(drop=True)

@@ -35,7 +35,6 @@ def test_the_voltage_for_a_life():
         assert np.isnan(bars().stress_for_life(1e40)["estimate"].item())
 
 
-@pytest.mark.everything
 def test_the_stress_for_a_life_gives_that_life_under_any_relationship():
     data, at = jaxalt.example("three_stress"), {"volts": 10, "operation": "continuous"}
     stresses = {"temp_k": "eyring", "volts": "power", "operation": "category"}

@@ -41,7 +41,6 @@ def test_a_fit_without_the_later_settings_is_saved_as_before(tmp_path):
     assert (new["version"], new["model"]) == (2, old["model"])
 
 
-@pytest.mark.everything
 def test_with_one_limit_for_all_a_low_start_shortens_life():
     fit, at = fit_file("own_starts", limit=95, own_start=True, **LEDS), {"Ts (C)": 70}
     e, life = fit.parameters["estimate"], fit.quantile(0.01, at)["estimate"].item()

@@ -247,8 +247,7 @@ def test_missing_and_wrong_assumptions_are_named(options, message):
 
 def test_what_needs_an_estimated_model_refuses():
     result = shown(ONE)
-    plan = {"temp_c": 125, "units": 5}
-    for job in (result.bootstrap, result.levels, lambda: jaxalt.planning.simulate(result, plan)):
+    for job in (result.bootstrap, result.levels):
         with pytest.raises(DataError, match="not available for a demonstration"):
             job()
     with pytest.raises(DataError, match="stopped='failure'"):

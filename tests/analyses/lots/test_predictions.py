@@ -191,7 +191,6 @@ def test_likelihood_bounds_lie_where_the_profile_has_dropped(data):
         assert fit.log_likelihood - top == pytest.approx(TWO_SIDED, abs=1e-4)
 
 
-@pytest.mark.everything
 def test_likelihood_bounds_on_a_tested_lot_are_near_those_with_an_effect_of_its_own():
     # Lots this far apart hardly borrow from each other.
     data = made_up(spread=1.0, stop=np.inf)

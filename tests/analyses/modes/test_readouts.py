@@ -26,7 +26,6 @@ def test_all_modes_are_fitted_together():
     assert fit.quantile(0.01, USE)["estimate"].item() == pytest.approx(12_278.2, rel=1e-5)
 
 
-@pytest.mark.everything
 def test_a_modes_likelihood_bound_is_where_the_joint_likelihood_has_dropped():
     fit = jaxalt.fit_modes(ROWS, HEAT)
     lower = fit["void"].intervals(method="likelihood").loc["shape", "lower"]
@@ -70,7 +69,6 @@ def test_a_mode_that_is_left_out_stays_in_the_likelihood(tmp_path):
     assert fit.quantile(0.01, USE)["estimate"].item() == pytest.approx(life)
 
 
-@pytest.mark.everything
 def test_a_left_out_mode_without_an_estimate_fails_evenly_within_its_intervals():
     data = pd.read_csv(ROWS).query("mode != 'void' or temp_c == 150")
     with pytest.warns(UserWarning, match="'void', which is left out, has no estimate from 51"):
@@ -117,7 +115,6 @@ def test_in_lots_the_modes_effects_are_averaged_over_together():
     assert np.array(list(in_lots(fit).values()))[:, 1:] == pytest.approx(where[:, 1:], abs=2e-4)
 
 
-@pytest.mark.everything
 def test_three_modes_in_lots():
     data = inspected_in_lots((0.4, 1.0, 0.7), lots=5, seed=1)
     fit = jaxalt.fit_modes(data, HEAT, lot="lot")
@@ -126,7 +123,6 @@ def test_three_modes_in_lots():
     assert fit.log_likelihood == pytest.approx(direct, abs=0.01)
 
 
-@pytest.mark.everything
 def test_in_lots_a_bound_without_one_mode_is_where_the_joint_likelihood_has_dropped():
     data, at = inspected_in_lots(), {"temp_c": 130}
     whole = jaxalt.fit_modes(data, HEAT, lot="lot")

@@ -13,9 +13,7 @@ TEMPS, UNITS = np.array([110, 150]), np.array([40, 20])
 PLAN = {"temp_c": TEMPS, "units": UNITS, "stop_time": 2000}
 
 
-@pytest.mark.parametrize(
-    "looks", [None, pytest.param([500, 1000, 2000], marks=pytest.mark.everything)]
-)
+@pytest.mark.parametrize("looks", [None, [500, 1000, 2000]])
 def test_exponential_modes_have_the_information_of_their_multinomial(looks):
     fit = jaxalt.fit_modes(oven(), HEAT, "exponential")
     point = fit.parameters["estimate"].to_numpy().reshape(2, 2)
@@ -58,7 +56,6 @@ def test_a_plan_for_modes_is_found_simulated_and_fitted_again():
     assert (abs(again["estimate"] - fit.parameters["estimate"]) < 4 * again["std_error"]).all()
 
 
-@pytest.mark.everything
 def test_lognormal_lots_have_the_variance_of_a_balanced_mixed_model():
     fit = jaxalt.fit(lots.made_up(distribution="lognormal"), lots.VOLTS, "lognormal", lot="batch")
     *_, sigma, spread = lots.point_of(fit)

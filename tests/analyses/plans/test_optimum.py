@@ -108,7 +108,6 @@ def test_simulation_overrules_large_sample_theory_in_a_small_test(truth):
     assert afresh["simulated_precision"].is_monotonic_increasing
 
 
-@pytest.mark.everything
 def test_two_stresses_split_the_best_plan_along_one_line(truth):
     """Without an interaction, the least variance is that of the line from use to the harshest
     corner, and its low level can be split into cells of equal life at no cost."""

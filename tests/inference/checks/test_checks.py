@@ -64,7 +64,7 @@ def test_the_power_law_fails_on_mylar(public):
     lack = fit.lack_of_fit_test()
     assert (lack.statistic, lack.df) == (printed("12.514694"), 3)
     checked = run_checks(solved_of(fit))
-    assert "relationship does not fit" in as_text(checked.sections)
+    assert "relationship does not fit" in as_text(checked.sections(with_failed=True))
     assert messages(checked.findings) == [lack.sentence]
     assert json.loads(json.dumps(checked.record))["lack_of_fit"]["df"] == 3
 
@@ -326,7 +326,7 @@ def test_metal_parts_show_no_minimum_life_and_one_shape():
     assert found.table["factor_from_minimum_lives"].isna().all()
     assert (found.test.statistic, found.test.df) == (printed("0.382088"), 1)
     assert "too few conditions show one" in repr(found)
-    assert "Linear acceleration" in as_text(run_checks(solved_of(fit)).sections)
+    assert "Linear acceleration" in as_text(run_checks(solved_of(fit)).sections())
     other = fit.linear_acceleration({"condition": "accelerated"}).table["factor_from_scales"]
     assert other.tolist() == pytest.approx([1, 128.1377 / 425.1631])
 

@@ -124,7 +124,6 @@ def test_a_constant_stress_fit_predicts_under_a_daily_cycle(thermal):
     )
 
 
-@pytest.mark.everything
 def test_bounds_under_a_cycle_are_those_of_its_mean_rate_wherever_in_it_they_fall(thermal):
     fit, rate, standard = thermal
     day = pd.DataFrame({"start": [0, 8], "end": [8, 24], "temp_c": [85, 40], "repeat": True})

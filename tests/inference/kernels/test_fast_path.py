@@ -97,7 +97,6 @@ def test_hard_data_get_the_careful_loops_answers(distribution, inspected, monkey
         assert fast.log_likelihood[0] == pytest.approx(highest, abs=1e-10)
 
 
-@pytest.mark.everything
 def test_resamples_of_a_sparse_test_get_the_careful_loops_answers(monkeypatch):
     volts = np.repeat([10.0, 15.0, 20.0], 6)
     life = 1e5 * volts**-2 * np.random.default_rng(3).weibull(2, len(volts))
