@@ -7,8 +7,6 @@ from typing import Any
 from jax import Array
 
 from jaxalt.engine import resources
-from jaxalt.engine.compiling import precompiling
-from jaxalt.inference.checks.goodness_of_fit import fit_test
 from jaxalt.inference.checks.population_test import population_test
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.prediction.answers import answer
@@ -27,8 +25,7 @@ def add_populations(solved: Solved, summary: Summary, wanted: Wanted) -> Summary
     is_mixed = bool(solved.blocks[0].model.twins)
     subject = "The weak share" if is_mixed else "The share that can fail"
     said = [state(subject, share.to_dict(), words.chance, details)]
-    later = [] if solved.specification.prior else [lambda: fit_test(solved)]
-    with resources.using(device=solved.device), precompiling(*later):
+    with resources.using(device=solved.device):
         test = population_test(solved)
     said.append(test.sentence)
     summary.record["population_test"] = asdict(test)

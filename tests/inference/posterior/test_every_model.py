@@ -11,9 +11,8 @@ from tests.models.stacked import CASES, LOGISTIC, USE
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 VOLTS, DRAWS, STEP = (-2.6, -1.4), 250, 1e-5
-USUAL = ["defective", "lots", "modes", "drift"]
-OTHERS = ["gamma", "own", "steps", "sigma", "mixed", "drift repeated", "drift plateau"]
-OTHERS += ["lots modes", "sigma defective"]
+USUAL = ["defective", "lots", "modes", "drift", "gamma", "own", "steps", "sigma", "drift plateau"]
+OTHERS = ["mixed", "drift repeated", "lots modes", "sigma defective"]
 
 
 def scale_of(name):
