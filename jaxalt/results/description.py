@@ -90,9 +90,13 @@ class Description:
         )
         return found.round().astype(int)
 
+    @cached_property
+    def _totals(self) -> list[np.ndarray]:
+        return [self.total(each) for each in self.units]
+
     def tally(self) -> dict[str, np.ndarray]:
         """Counts that say how much data each set has, the most telling first."""
-        units, failures = map(self.total, self.units)
+        units, failures = self._totals
         return {"failures": failures, "censored": units - failures}
 
     @cached_property
@@ -105,8 +109,12 @@ class Description:
         aic, bic = (estimated * penalty - 2 * log_likelihood for penalty in (2, math.log(units)))
         return Facts(log_likelihood, aic, bic, failures, units - failures)
 
+    @cached_property
+    def _estimates(self) -> pd.DataFrame:
+        return parameter_table(self.solved)
+
     def table(self) -> pd.DataFrame:
-        table = parameter_table(self.solved)
+        table = self._estimates.copy()
         if self.specification.prior:
             found = answer(self.solved, about_parameters(self.study)._replace(quiet=True), {})
             table.iloc[:, 2:] = found.values[..., :2].reshape(len(table), -1)
@@ -129,7 +137,7 @@ class Description:
     @cached_property
     def cautions(self) -> list[Caution]:
         """Of the data sets that have an estimate."""
-        table, names = parameter_table(self.solved), self.study.design.reported.names
+        table, names = self._estimates, self.study.design.reported.names
         estimates = dict(zip(names, table.iloc[:, 2::2].to_numpy().T, strict=True))
         fitted = table["status"].to_numpy() == "ok"
         found = noted(self.solved.notes) + self.doubts(estimates)

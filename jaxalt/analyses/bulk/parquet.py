@@ -311,7 +311,9 @@ def _fit_part(job: _Job, part: Part, files: list[File], path: Path) -> None:
     names = [f"{name}_group" if name in results else name for name in results.index.names]
     results = results.reset_index(names=names, allow_duplicates=True)
     statuses = results["status"].value_counts().to_dict()
-    cautions = Counter(code for codes in results["cautions"] for code in codes.split())
+    cautions: Counter[str] = Counter()
+    for codes, count in results["cautions"].value_counts().items():
+        cautions.update(dict.fromkeys(str(codes).split(), int(count)))
     warnings = messages(without(found.warnings, *cautions))
     notes = job.origin(part) | {"statuses": statuses, "cautions": cautions, "warnings": warnings}
     labels = [job.reader.schema.field(key).type for key in job.reader.keys]
