@@ -167,7 +167,7 @@ JOBS = {
     "gamma": lambda: (arrays("gamma", sets=4), arrays("gamma", readouts=True, sets=4)),
     "plain": plain,
     "weibull3": lambda: ask(jaxalt.fit(lives(), STRESS, "weibull3")),
-    "sigma": lambda: ask(jaxalt.fit(lives(), STRESS, sigma=["volts"])),
+    "sigma": lambda: ask(jaxalt.fit(lives(), STRESS, sigma=STRESS)),
     "lots": lambda: ask(jaxalt.fit(lives(), STRESS, lot="lot")),
     "modes": modes,
     "degradation": degradation,
