@@ -180,7 +180,10 @@ def situations_of_groups(
     """And which of them is each group's. `at` has the stresses that are the same for all."""
     groups, frame = study.table.group_labels, as_frame(at_each)
     if groups is None:
-        raise DataError("at_each= is for the fits of many groups. For one fit, use at=.")
+        raise DataError(
+            "at_each= (--use-each) is for the fits of many groups, made with by= (--by). "
+            "For one fit, use at= (--use)."
+        )
     if set(groups.names) <= set(frame.index.names):
         frame = frame.reset_index()
     keys, given, wanted = match_groups(groups, frame)

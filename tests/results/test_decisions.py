@@ -200,7 +200,7 @@ def test_the_command_says_what_a_burn_in_buys(tmp_path):
     further = found["conditional_reliability"]
     assert further["estimate"] == pytest.approx(law.sf(340) / law.sf(240))
     assert (further["age"], further["t"], further["at"]) == (240, 100, {"volts": 8})
-    assert "of a unit that has survived 10 days is" in command(asked).out
+    assert "of a unit that has survived 10 days is" in command(f"{asked} --at-time 1y").out
     assert "Ask for those apart" in command(f"{asked} --life 100").err
 
 

@@ -173,7 +173,8 @@ class Decisions(NamedTuple):
         uses, where = self._place(study, at, mission)
         whose, after, more = where, "", {}
         if age is not None:
-            whose = f"{where} of a unit that has survived {words.life_text(study, age)}".strip()
+            with times_in(study, unit_asked(self.age)):
+                whose = f"{where} of a unit that has survived {words.life_text(study, age)}".strip()
             after, more = f"_after_{age:.10g}", {"age": age}
 
         def ask(kind: Any, values: Sequence[float]) -> tuple[pd.DataFrame, list[Any]]:
