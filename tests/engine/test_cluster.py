@@ -142,6 +142,7 @@ def test_tasks_grow_up_to_a_size_in_bytes(client, tasks, monkeypatch):
     assert len(tasks) < 30
 
 
+@pytest.mark.everything
 def test_only_the_workers_need_have_the_device(client):
     data = lots(500, 30)
     data.loc[data["lot"] == 7, "volts"] = data["volts"].iloc[0]  # the client looks at it again

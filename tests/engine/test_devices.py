@@ -46,6 +46,7 @@ np.testing.assert_allclose(in_mesh, alone, rtol=1e-9)
 """
 
 
+@pytest.mark.everything
 def test_four_devices_with_a_gpus_chunks_give_the_answers_of_one(request):
     environment = os.environ | {"JAX_PLATFORMS": "cpu"}
     words = [sys.executable, "-c", ON_FOUR_DEVICES]

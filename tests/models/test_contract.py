@@ -28,6 +28,9 @@ def each_of(names, usual=None):
 
 
 every_model = each_of(CASES)
+# Every stack is held to SciPy's maximum. Where a test compiles for long, these stand for the rest,
+# to keep CI well within its 25 minutes.
+most_models = each_of(CASES, [*(name for name in CASES if name not in PAIRS), "lots steps"])
 
 
 @cache
@@ -49,7 +52,7 @@ def test_it_reaches_the_maximum_of_the_likelihood_written_out(name):
         assert estimates[parameter] == pytest.approx(value, abs=0.02 * errors[parameter])
 
 
-@every_model
+@most_models
 def test_newton_sees_the_derivatives_of_the_plain_likelihood(name):
     (block,) = solved_of(fitted(name)[1]).blocks
     model, rows = block.model, pick(block.rows(slice(1)), 0)
@@ -72,7 +75,7 @@ def test_newton_sees_the_derivatives_of_the_plain_likelihood(name):
         np.testing.assert_allclose(getattr(ours, part), expected, 0, 1e-6 * np.abs(expected).max())
 
 
-@every_model
+@most_models
 def test_the_fast_path_changes_no_answer(name, monkeypatch):
     data, fast = fitted(name)
     monkeypatch.setenv("JAXALT_FAST_PATH", "0")
@@ -82,7 +85,7 @@ def test_the_fast_path_changes_no_answer(name, monkeypatch):
     np.testing.assert_allclose(plain.quantile(0.05, USE), fast.quantile(0.05, USE), rtol=1e-5)
 
 
-@every_model
+@most_models
 def test_the_score_has_mean_zero_in_simulated_tests(name):
     solved, count = solved_of(fitted(name)[1]), 400
     (block,) = solved.blocks

@@ -11,8 +11,8 @@ from tests.models.stacked import CASES, LOGISTIC, USE
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 VOLTS, DRAWS, STEP = (-2.6, -1.4), 250, 1e-5
-USUAL = ["defective", "lots", "modes", "drift", "gamma", "own", "steps", "sigma", "drift plateau"]
-OTHERS = ["mixed", "drift repeated", "lots modes", "sigma defective"]
+USUAL = ["defective", "lots", "modes", "drift", "steps", "sigma", "drift plateau"]
+OTHERS = ["gamma", "own", "mixed", "drift repeated", "lots modes", "sigma defective"]
 
 
 def scale_of(name):
