@@ -36,7 +36,7 @@ _PHRASES = {
 }
 _TEXT = r"""'[^']*'|"[^"]*\""""
 _VALUE = rf"{_TEXT}|True|False|\{{(?:[^{{}}]|\{{[^{{}}]*\}})*\}}|\[[^]]*\]|\([^)]*\)"
-_IN_COMMAND = r"(?: \((?P<{}>(?:--|jaxalt |in fit_many)[^)]*)\))?"
+_IN_COMMAND = r"(?: \((?P<{}>(?:--|jaxalt |in fit_many)(?:[^()]|\([^()]*\))*)\))?"
 _CODE = re.compile(
     rf"(?<!\w)(?P<quoted>{_TEXT})(?!\w)"
     rf"|(?<![\w-])(?P<option>{_OPTIONS})=(?:(?P<value>{_VALUE}|\d+(?= \(--))|(?![^\s.,;:)]))"

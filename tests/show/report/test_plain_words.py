@@ -10,6 +10,7 @@ from jaxalt.show.report.plain_words import PlainWords
     [
         ("Assume it with fixed={'lot_sigma': …} (--fixed).", "Assume it with --fixed lot_sigma=…."),
         ("Pass own_start=True (--own-start).", "Pass --own-start."),
+        ("Give at= (--use 'Load (MPa)=…'), or not.", "Give --use 'Load (MPa)=…', or not."),
         ("Pass unit=True (--repeated).", "Pass --repeated."),
         ("If so, pass count='n 1' (--count).", "If so, pass --count 'n 1'."),
         ("Use method='likelihood', or stop.", "Use --bounds likelihood, or stop."),
