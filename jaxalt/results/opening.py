@@ -1,7 +1,6 @@
 """The sentences with which a summary, the command and a report open: the answer."""
 
 import math
-import shlex
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -144,8 +143,7 @@ def state_least_bound(study: Study, lower: np.ndarray, groups: Any, how: BoundDe
 
 def what_to_give(study: Study) -> str:
     names = list(study.columns)
-    use = f"{names[0]}=…"
-    use = use if shlex.quote(names[0]) == names[0] else shlex.quote(use)
+    use = words.typed(names[0], "=…")
     return (
         f"For the life in use, give a value of {words.listed(names)} with at= (--use "
         f"{use}), or stress in time with mission= (--mission)."

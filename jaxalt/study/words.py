@@ -1,6 +1,7 @@
 """Numbers, stresses and conditions as they are written in a sentence or a plot."""
 
 import math
+import shlex
 from collections.abc import Mapping, Sequence
 from contextvars import ContextVar
 from functools import cache
@@ -164,3 +165,8 @@ def _with_unit(name: str, unit: str | None) -> str:
     if not unit or name.rstrip().endswith((")", "]")) or name.casefold() == unit.casefold():
         return name
     return f"{name} ({unit})"
+
+
+def typed(name: str, rest: str = "") -> str:
+    """As one argument of the command, so that advice with a user's name in it can be pasted."""
+    return name + rest if shlex.quote(name) == name else shlex.quote(name + rest)

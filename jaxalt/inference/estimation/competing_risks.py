@@ -133,7 +133,7 @@ def solve_modes(block: Block, work: str | None, solve: Callable[[Block, Batch], 
             counted = words.counted(failures, "failure")
             passages.append(f"Mode {names[number]!r} has no estimate from {counted}. {why}")
         if len(gone := [names[number] for number in lacking[at]]) < kept:
-            flags = " ".join(f"--without {name}" for name in gone)
+            flags = " ".join(f"--without {words.typed(name)}" for name in gone)
             passages.append(
                 f"Or leave {'it' if len(gone) == 1 else 'them'} out with without={gone!r} "
                 f"({flags}), if the product cannot fail in that way in use."

@@ -1,7 +1,11 @@
 """The library's messages as the reader of a report gets them."""
 
+import shlex
+
+import pandas as pd
 import pytest
 
+import jaxalt
 from jaxalt.show.report.plain_words import PlainWords
 
 
@@ -27,3 +31,11 @@ def test_code_becomes_flags_and_words(message, plain):
 def test_the_users_own_text_stays():
     text = "At temp_c = 5, ln(temp_c) of f() and lot= in column 'a_b' is the unit's own t=168."
     assert PlainWords(["temp_c", "f()", "lot="])(text) == text
+
+
+def test_advice_with_a_users_name_is_one_argument_of_the_command():
+    test = pd.DataFrame({"hours": [1000], "failed": [0], "count": [77], "Oven (C)": [125]})
+    with pytest.raises(jaxalt.DataError) as refusal:
+        jaxalt.demonstrate(test, {"Oven (C)": "arrhenius"})
+    flag = PlainWords()(str(refusal.value)).split("Assume it with ")[1].split(", or")[0]
+    assert shlex.split(flag) == ["--fixed", "Oven (C)=…"]

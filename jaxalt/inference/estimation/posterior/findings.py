@@ -33,7 +33,7 @@ LEFT_OUT = Finding(
 
 def _state(names: Sequence[str]) -> str:
     example = ", ".join(f"{name!r}: (low, high)" for name in names)
-    flag = f"{names[0]}=LOW:HIGH" if " " not in names[0] else f"'{names[0]}=LOW:HIGH'"
+    flag = words.typed(names[0], "=LOW:HIGH")
     return f"prior={{…, {example}}} (--prior {flag})"
 
 
