@@ -17,7 +17,7 @@ from jaxalt.analyses.bulk import folders
 from jaxalt.analyses.bulk.parts import PartReader, Read, part_reader, plain_columns
 from jaxalt.analyses.bulk.results import Results, read_results
 from jaxalt.analyses.decisions.listing import with_decisions
-from jaxalt.analyses.decisions.questions import Decisions
+from jaxalt.analyses.decisions.questions import QUESTIONS, Decisions
 from jaxalt.engine import resources
 from jaxalt.engine.cluster import run_tasks
 from jaxalt.errors import DataError, warn
@@ -44,7 +44,6 @@ from jaxalt.tables.notation.headers import as_names, matching_columns
 _MOST_WARNINGS = 20
 _MOST_PARTS_HELD = 8  # of unsorted rows, in memory; more go through scratch files
 _COUNTS = ("statuses", "cautions")
-_QUESTIONS = ("life", "stress", "forecast", "fleet", "age", "at_each")
 _MODEL_OPTIONS = ("interactions", "sigma", "fixed", "threshold")
 _OPTIONS_OF_VERSION_1 = (
     *_MODEL_OPTIONS,
@@ -114,7 +113,7 @@ def fit_parquet(
     bounds: Any = {
         k: from_polars(options.pop(k)) for k in BoundOptions.__annotations__ if k in options
     }
-    decisions = Decisions.read(p, t, **{k: options.pop(k) for k in _QUESTIONS if k in options})
+    decisions = Decisions.read(p, t, **{k: options.pop(k) for k in QUESTIONS if k in options})
     lot = options.pop("lot", None)
     check_options(options, FitOptions)
     read_request(bounds)

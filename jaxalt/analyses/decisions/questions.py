@@ -26,6 +26,8 @@ from jaxalt.study.study import Data, Study
 from jaxalt.tables.conditions import Conditions
 from jaxalt.tables.files.reader import as_frame
 
+QUESTIONS = ("life", "stress", "forecast", "fleet", "age", "at_each")
+
 
 class Decisions(NamedTuple):
     """What is asked besides the lives of new units at one condition of use."""
@@ -73,7 +75,7 @@ class Decisions(NamedTuple):
     @property
     def options(self) -> dict[str, Any]:
         """Those that were given, as `read` takes them."""
-        given = {name: value for name, value in self._asdict().items() if name not in ("p", "t")}
+        given = {name: getattr(self, name) for name in QUESTIONS}
         return {
             n: v
             for n, v in given.items()

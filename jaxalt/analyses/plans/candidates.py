@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 from jaxalt.analyses.plans.expectation import cells_under
+from jaxalt.analyses.plans.premises import Truth
 from jaxalt.analyses.plans.region import Region
-from jaxalt.analyses.plans.values import Truth
 from jaxalt.engine.batch import run, slicing
 from jaxalt.engine.compiling import Kernel
 from jaxalt.inference.kernels.plans.allocation import Optimum, Start, descend

@@ -14,13 +14,12 @@ from jaxalt.analyses.plans.expectation import (
     variance,
 )
 from jaxalt.analyses.plans.plans import Plan, Plans, read_plans
+from jaxalt.analyses.plans.premises import Premises, Truth
 from jaxalt.analyses.plans.readings import by_age
 from jaxalt.analyses.plans.results import Evaluation, Evaluations, Forecast, reason_of
 from jaxalt.analyses.plans.trials import Aim, Simulated, mean_information, run_trials
 from jaxalt.analyses.plans.values import (
     PlanningValues,
-    Premises,
-    Truth,
     one_condition,
     premises_of,
     read_positive,

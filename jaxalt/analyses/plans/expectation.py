@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxalt.analyses.plans.plans import Plan
-from jaxalt.analyses.plans.values import Truth
+from jaxalt.analyses.plans.premises import Truth
 from jaxalt.engine.batch import run, slicing
 from jaxalt.engine.compiling import Kernel
 from jaxalt.engine.layout import bucket

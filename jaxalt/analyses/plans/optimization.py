@@ -12,10 +12,11 @@ from jaxalt.analyses.plans.candidates import MIDDLE_SHARE, count_cells, find_can
 from jaxalt.analyses.plans.evaluation import TESTS, evaluate_plans, read_aim
 from jaxalt.analyses.plans.expectation import expect_cells, find_aliases, variance
 from jaxalt.analyses.plans.plans import Plan, checked_rule
+from jaxalt.analyses.plans.premises import Truth
 from jaxalt.analyses.plans.region import Region, read_limits
 from jaxalt.analyses.plans.results import Evaluation, Evaluations, cell_section
 from jaxalt.analyses.plans.trials import Aim
-from jaxalt.analyses.plans.values import PlanningValues, Truth, premises_of, read_positive
+from jaxalt.analyses.plans.values import PlanningValues, premises_of, read_positive
 from jaxalt.engine import resources
 from jaxalt.errors import DataError, FitError, warn
 from jaxalt.inference.kernels.plans.allocation import Optimum

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from jaxalt.analyses.plans.values import Premises
+from jaxalt.analyses.plans.premises import Premises
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.inference.simulation.stated_plans import RULE_NAMES, Rule, read_rule, run_together
 from jaxalt.tables.conditions import read_conditions

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxalt.analyses.plans.plans import Plan, times_of
-from jaxalt.analyses.plans.values import Truth
+from jaxalt.analyses.plans.premises import Truth
 from jaxalt.engine.layout import bucket
 from jaxalt.errors import DataError
 from jaxalt.inference.kernels.drawing import Instrument, Template

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxalt.analyses.plans.values import Premises, Truth
+from jaxalt.analyses.plans.premises import Premises, Truth
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.models.records import Stress
 from jaxalt.study.design import StressValues

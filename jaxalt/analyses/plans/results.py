@@ -9,8 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxalt.analyses.plans.plans import CELL_FIGURES, PLAN_FIGURES, Plan, labelled, times_of
+from jaxalt.analyses.plans.premises import Premises
 from jaxalt.analyses.plans.trials import Aim, Simulated
-from jaxalt.analyses.plans.values import Premises, read_positive
+from jaxalt.analyses.plans.values import read_positive
 from jaxalt.errors import DataError, FitError
 from jaxalt.study.words import METHOD_TITLES, name_life, percent
 from jaxalt.tables.notation.origin import shown

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.analyses.plans.plans import OnePlan, Plan, labelled, read_plans, times_of
+from jaxalt.analyses.plans.premises import Premises, Truth
 from jaxalt.analyses.plans.readings import drawn_columns, reading_stack
-from jaxalt.analyses.plans.values import PlanningValues, Premises, Truth, premises_of
+from jaxalt.analyses.plans.values import PlanningValues, premises_of
 from jaxalt.engine import resources
 from jaxalt.engine.compiling import Kernel
 from jaxalt.engine.repeating import run_repeated
