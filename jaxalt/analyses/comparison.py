@@ -6,10 +6,16 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from jaxalt.errors import DataError, warn
-from jaxalt.findings import Finding, messages
+from jaxalt.errors import DataError
+from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import Solved
-from jaxalt.inference.prediction.answers import COLUMNS, answer, answer_table, index_for
+from jaxalt.inference.prediction.answers import (
+    Answers,
+    Reply,
+    answer,
+    index_for,
+    reply,
+)
 from jaxalt.inference.prediction.bound_options import POSTERIOR, BoundOptions, Request, request_for
 from jaxalt.inference.prediction.estimands import (
     Estimand,
@@ -51,18 +57,20 @@ def compare(
     The two are fits of different units. `at` may be a pair, with the conditions of each; then they
     may also be one and the same fit, as for two levels of a category.
     """
+    return life_ratio(new, old, p, at, mission, options).warned()
+
+
+def life_ratio(new: Fit, old: Fit, p: float, at: Any, mission: Any, options: BoundOptions) -> Reply:
     for fit in (new, old):
         if not isinstance(fit, Fit):
             raise DataError(
                 f"compare takes two fits, not a {type(fit).__name__}. Of many, pick fits[group]."
             )
-    ats, mission = (
-        at if isinstance(at, tuple) else (at, at),
-        None if mission is None else as_frame(mission),
-    )
+    ats = at if isinstance(at, tuple) else (at, at)
+    mission = None if mission is None else as_frame(mission)
     if new is old:
         ratio = about_acceleration(study_of(new), ats[1], ats[0], p, mission)
-        return answer_table(solved_of(new), ratio, options)
+        return reply(solved_of(new), ratio, options)
     request, studies = request_for(study_of(new), options), [study_of(fit) for fit in (new, old)]
     if bool(studies[0].specification.prior) != bool(studies[1].specification.prior):
         raise DataError("Only one of these fits has a prior. Fit both with one, or neither.")
@@ -88,11 +96,14 @@ def compare(
         findings += [*estimands[0].warnings, *estimands[1].warnings, _OWN_PRIORS]
     else:
         values = _from_bounds(fits, estimands, request, options, findings)
-    table = pd.DataFrame(values, index_for(fits[0], estimands[0]), COLUMNS.view())
-    table.attrs = {name: getattr(request, name) for name in ("confidence", "side", "method")}
-    table.attrs["warnings"] = messages(findings)
-    warn(table.attrs["warnings"])
-    return table
+    named = (
+        "confidence",
+        "side",
+        "method",
+        *(["resamples"] if request.method == "bootstrap" else []),
+    )
+    details = {name: getattr(request, name) for name in named}
+    return Reply.of(Answers(values, findings, details), index_for(fits[0], estimands[0]))
 
 
 def _from_draws(fits: list[Solved], estimands: list[Estimand], request: Request) -> np.ndarray:

@@ -4,19 +4,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from jaxalt.cli import option_groups as g
 from jaxalt.cli import options as o
 from jaxalt.cli.results import Result
-from jaxalt.cli.terminal import working
 from jaxalt.errors import DataError
 
 if TYPE_CHECKING:
     from jaxalt.analyses.plans.results import Exported
 
 
-def _option(help: str, metavar: str) -> Any:
-    return Option(help=help, metavar=metavar, show_default=False)
-
-
+@g.with_groups()
 def plan(
     file: Annotated[
         str | None,
@@ -26,17 +23,17 @@ def plan(
             show_default=False,
         ),
     ] = None,
-    fit: Annotated[str | None, _option("A saved fit, as the truth.", "FILE.json")] = None,
+    fit: Annotated[str | None, o.takes("A saved fit, as the truth.", "FILE.json")] = None,
     stress: o.Stress = None,
-    distribution: Annotated[str | None, _option("[default: weibull]", "NAME")] = None,
+    distribution: Annotated[str | None, o.takes("[default: weibull]", "NAME")] = None,
     parameter: Annotated[
-        list[str] | None, _option("A planning value, as in temp_c=0.7 or shape=2.", "NAME=VALUE")
+        list[str] | None, o.takes("A planning value, as in temp_c=0.7 or shape=2.", "NAME=VALUE")
     ] = None,
     known_life: Annotated[
-        float | None, _option("In place of the intercept: a time by which...", "TIME")
+        float | None, o.takes("In place of the intercept: a time by which...", "TIME")
     ] = None,
-    known_percent: Annotated[float | None, _option("...this percentage fails...", "P")] = None,
-    known_at: Annotated[list[str] | None, _option("...at this stress.", "COLUMN=VALUE")] = None,
+    known_percent: Annotated[float | None, o.takes("...this percentage fails...", "P")] = None,
+    known_at: Annotated[list[str] | None, o.takes("...at this stress.", "COLUMN=VALUE")] = None,
     interaction: o.Interaction = None,
     sigma: o.Sigma = None,
     fixed: o.Fixed = None,
@@ -46,34 +43,34 @@ def plan(
     ] = 10,
     limit: Annotated[
         list[str] | None,
-        _option("The range to search, or only its harshest end.", "COLUMN=LOW:HIGH"),
+        o.takes("The range to search, or only its harshest end.", "COLUMN=LOW:HIGH"),
     ] = None,
-    units: Annotated[int | None, _option("The units to test.", "N")] = None,
+    units: Annotated[int | None, o.takes("The units to test.", "N")] = None,
     lots: Annotated[
-        int | None, _option("The lots to spread them over. [default: as in --fit]", "N")
+        int | None, o.takes("The lots to spread them over. [default: as in --fit]", "N")
     ] = None,
     precision: Annotated[
         float | None,
-        _option("Find the units that bring the bounds within this factor, such as 1.5.", "FACTOR"),
+        o.takes("Find the units that bring the bounds within this factor, such as 1.5.", "FACTOR"),
     ] = None,
-    stop_time: Annotated[float | None, _option("How long the test may run.", "TIME")] = None,
-    inspections: Annotated[str | None, _option("When the units are read.", "'T1 T2'")] = None,
-    required_life: Annotated[float | None, _option("A life to demonstrate.", "TIME")] = None,
+    stop_time: Annotated[float | None, o.takes("How long the test may run.", "TIME")] = None,
+    inspections: Annotated[str | None, o.takes("When the units are read.", "'T1 T2'")] = None,
+    required_life: Annotated[float | None, o.takes("A life to demonstrate.", "TIME")] = None,
     required_fit: Annotated[
-        float | None, _option("Or a failure rate; times are hours.", "FIT")
+        float | None, o.takes("Or a failure rate; times are hours.", "FIT")
     ] = None,
-    required_rate: Annotated[float | None, _option("Or one per unit of time.", "RATE")] = None,
-    required_mean_life: Annotated[float | None, _option("Or a mean life.", "TIME")] = None,
-    over: Annotated[float | None, _option("The age to which a rate is averaged.", "TIME")] = None,
+    required_rate: Annotated[float | None, o.takes("Or one per unit of time.", "RATE")] = None,
+    required_mean_life: Annotated[float | None, o.takes("Or a mean life.", "TIME")] = None,
+    over: Annotated[float | None, o.takes("The age to which a rate is averaged.", "TIME")] = None,
     test_at: Annotated[
-        list[str] | None, _option("A stress of the demonstration test.", "COLUMN=VALUE")
+        list[str] | None, o.takes("A stress of the demonstration test.", "COLUMN=VALUE")
     ] = None,
     mission: o.Mission = None,
     failures: Annotated[
-        int | None, _option("The failures that a demonstration allows. [default: 0]", "R")
+        int | None, o.takes("The failures that a demonstration allows. [default: 0]", "R")
     ] = None,
     true: Annotated[
-        list[float] | None, _option("A true rate or life, for its chance of passing.", "VALUE")
+        list[float] | None, o.takes("A true rate or life, for its chance of passing.", "VALUE")
     ] = None,
     bounds: Annotated[
         str, Option(help="To demonstrate it by: likelihood or fisher.", metavar="METHOD")
@@ -83,13 +80,13 @@ def plan(
         bool, Option("--simulate", help="Write simulated results of the plan to --output.")
     ] = False,
     tests: Annotated[
-        int | None, _option("The tests to simulate. [default: 2000; 1 with --simulate]", "N")
+        int | None, o.takes("The tests to simulate. [default: 2000; 1 with --simulate]", "N")
     ] = None,
     seed: o.Seed = 0,
     output: o.Output = None,
     json: o.Json = False,
-    device: o.Device = None,
-    scheduler: o.Scheduler = None,
+    *,
+    machine: g.Machine,
 ) -> None:
     """Plan a test: evaluate the plans in FILE, or find the best one within --limit.
 
@@ -147,7 +144,7 @@ def plan(
     aim: Any = {"at": o.pairs(use, "--use", "temp_c=55"), "p": _fraction(percent, "--percent")}
     aim |= {"confidence": confidence, "required_life": required_life, "method": bounds}
 
-    with working(device, scheduler):
+    with machine.working():
         from jaxalt import planning
         from jaxalt.analyses.plans.demonstration import export_plan
         from jaxalt.analyses.plans.results import export

@@ -4,47 +4,31 @@ from typing import Annotated
 
 from typer import Option
 
+from jaxalt.cli import option_groups as g
 from jaxalt.cli import options as o
-from jaxalt.cli.results import Result, wanted
-from jaxalt.cli.terminal import working
+from jaxalt.cli.results import Result
 from jaxalt.errors import DataError
 
-Stress = Annotated[
-    list[str] | None,
-    Option(
-        help="A stress. The relationships to try may follow, as in volts=power,linear.",
-        metavar="COLUMN[=RELATIONSHIPS]",
-        show_default=False,
-    ),
-]
-Distributions = Annotated[
-    list[str] | None,
-    Option(
-        help="A distribution to try. [default: weibull lognormal loglogistic exponential gamma]",
-        metavar="NAME",
-        show_default=False,
-    ),
-]
 
-
+@g.with_groups()
 def search(
     file: o.File,
-    stress: Stress = None,
-    use: o.Use = None,
-    distribution: Distributions = None,
-    population: Annotated[
-        list[str] | None, Option(help="Also try defective, or mixed.", metavar="KIND")
+    *,
+    stress: Annotated[
+        g.Texts,
+        o.takes(
+            "A stress. The relationships to try may follow, as in volts=power,linear.",
+            "COLUMN[=RELATIONSHIPS]",
+        ),
     ] = None,
+    use: o.Use = None,
+    distribution: Annotated[
+        g.Texts,
+        o.takes("One to try. [default: weibull lognormal loglogistic exponential gamma]", "NAME"),
+    ] = None,
+    population: Annotated[g.Texts, o.takes("Also try defective, or mixed.", "KIND")] = None,
     interaction: o.Interaction = None,
-    time: o.Time = None,
-    failed: o.Failed = None,
-    censored: o.Censored = None,
-    count: o.Count = None,
-    entry: o.Entry = None,
-    failures: o.Failures = None,
-    tested: o.Tested = None,
-    readouts: o.Readouts = None,
-    ignore: o.Ignore = None,
+    columns: g.Columns,
     percent: Annotated[
         float, Option(help="Compare the life by which this percentage fails.", metavar="P")
     ] = 1.0,
@@ -54,32 +38,29 @@ def search(
     ] = 10,
     output: o.Output = None,
     json: o.Json = False,
-    sheet: o.Sheet = None,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    decimal: o.Decimal = None,
-    device: o.Device = None,
-    scheduler: o.Scheduler = None,
+    source: g.Source,
+    machine: g.Machine,
 ) -> None:
     """Rank many models of a life test, and see how each extrapolates."""
     from jaxalt.analyses.selection.search import ranking_of
     from jaxalt.analyses.selection.search import search as rank
+    from jaxalt.cli.request import wanted
     from jaxalt.tables.output import write_table
 
     stresses = _relationships(stress)
-    asked = wanted(use, None, [percent], None, {"plan": None}, json, [file], output=output)
-    data = o.read_table(file, sheet, encoding, separator, decimal)
-    with working(device, scheduler):
+    asked = wanted(g.Asking(use, percent=[str(percent)]), {}, g.Outputs(output), file)
+    data, (p,) = source.read(file), asked.decisions.p
+    with machine.working():
         found = rank(
             data,
             stresses,
             distributions=_split(",".join(distribution)) if distribution else None,
             populations=population or (),
             at=asked.use,
-            p=asked.p[0],
+            p=p,
             confidence=confidence,
             interactions=o.products(interaction),
-            **o.roles(time, failed, censored, count, entry, failures, tested, readouts, ignore),
+            **columns.named(),
         )
     table = found.table.assign(**{"reason" + ("_" if "reason" in stresses else ""): found.reasons})
     if output is not None:
@@ -88,7 +69,7 @@ def search(
     record = {
         "models": table.to_dict("records") if json else [],
         "at": ranking.use,
-        "p": asked.p[0],
+        "p": p,
         "confidence": confidence,
     }
     Result(ranking.sections, record, list(found.warnings)).show(json)

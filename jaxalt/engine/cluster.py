@@ -18,7 +18,7 @@ from typing import Any
 import jax
 
 from jaxalt.engine import resources
-from jaxalt.engine.devices import OnWorkers, choose_devices, name_of
+from jaxalt.engine.devices import choose_devices, name_of
 from jaxalt.engine.layout import power_below
 from jaxalt.errors import DataError
 
@@ -44,12 +44,6 @@ def connect(address: str) -> Any:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise DataError(f"No Dask scheduler answers at {address!r}: {error}") from None
-
-
-def portable(device: Any) -> Any:
-    """A job's device, in a form that its result can keep for later work."""
-    is_remote = resources.current().client is not None or isinstance(device, OnWorkers)
-    return OnWorkers(name_of(device)) if is_remote and device is not None else name_of(device)
 
 
 def run_slices(

@@ -84,6 +84,12 @@ def name_of(device: Any) -> Any:
     return f"{device.platform}:{jax.local_devices(backend=device.platform).index(device)}"
 
 
+def portable(device: Any) -> Any:
+    """A job's device, in a form that its result can keep for later work."""
+    is_remote = resources.current().client is not None or isinstance(device, OnWorkers)
+    return OnWorkers(name_of(device)) if is_remote and device is not None else name_of(device)
+
+
 def memory_budget(device: Any) -> int:
     """In bytes, for one block."""
     return int((device.memory_stats() or {}).get("bytes_limit", _ASSUMED_MEMORY) * _SHARE_OF_MEMORY)

@@ -114,6 +114,9 @@ def maximise(
     )
 
 
+_ON_A_RIDGE, _NEARLY = 0.37, 0.08  # about 1/e: what a pass then leaves of the decrement
+
+
 def approach(
     objective: Objective, start: Array, tolerance: float, most_passes: int, patient: bool = True
 ) -> Array:
@@ -129,7 +132,7 @@ def approach(
     def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         _, step, decrement = _newton_step(objective, state[0])
         if not patient:
-            crawls = (state[2] >= 2) & (jnp.abs(decrement / state[1] - 0.37) < 0.08)
+            crawls = (state[2] >= 2) & (jnp.abs(decrement / state[1] - _ON_A_RIDGE) < _NEARLY)
             decrement = jnp.where(crawls, jnp.nan, decrement)
         return state[0] + step, decrement, state[2] + 1
 

@@ -11,12 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxalt.models.degradation import Degradation
 from jaxalt.models.protocol import Model
+from jaxalt.models.records import Stress
 from jaxalt.models.roots import solve_increasing
 from jaxalt.objectives.quantities import QUANTILE, Arguments, Quantity
 
 NODES = np.cos(np.pi * (np.arange(33) + 0.5) / 33)
-_TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(NODES, len(NODES) - 1))
+TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(NODES, len(NODES) - 1))
 
 
 def node_weights(x: Any) -> Array:
@@ -26,7 +28,7 @@ def node_weights(x: Any) -> Array:
         series = [jnp.ones_like(at), at]
         for _ in NODES[2:]:
             series.append(2 * at * series[-1] - series[-2])
-        return jnp.stack(series) @ _TO_SERIES
+        return jnp.stack(series) @ TO_SERIES
 
     inside = jnp.clip(x, -1.0, 1.0)
     return sum(jax.jvp(weights, (inside,), (x - inside,)))  # type: ignore[return-value]
@@ -34,15 +36,21 @@ def node_weights(x: Any) -> Array:
 
 def at_stress(arguments: Arguments, x: Array) -> Arguments:
     weights = node_weights(x)
-    return arguments._replace(
-        stress=jax.tree.map(lambda a: (a @ weights)[..., None], arguments.stress)
-    )
+
+    def between_nodes(nodes: Stress) -> Stress:
+        found = jax.tree.map(lambda a: (a @ weights)[..., None], nodes._replace(constants=None))
+        return found._replace(constants=nodes.constants)
+
+    stress = jax.tree.map(between_nodes, arguments.stress, is_leaf=lambda s: isinstance(s, Stress))
+    return arguments._replace(stress=stress)
 
 
 def _stress_at_life(model: Model, vector: Array, arguments: Arguments) -> Array:
     log_life, start = arguments.extra
 
     def spare(x: Array) -> Array:
+        if isinstance(model, Degradation):  # where a path levels off, its residual has no slope
+            return QUANTILE(model, vector, at_stress(arguments, x)) - log_life
         return QUANTILE.miss(model, vector, at_stress(arguments, x), log_life)
 
     sign = jnp.sign(jax.lax.stop_gradient(jax.jvp(spare, (start,), (jnp.ones(()),))[1]))

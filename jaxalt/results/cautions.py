@@ -1,16 +1,15 @@
 """What to know before relying on a fit, found for all the data sets of a study at once."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxalt.findings import OFFER_PRIOR, USE_BOOTSTRAP, Finding, messages
+from jaxalt.findings import OFFER_PRIOR, USE_BOOTSTRAP, Finding
 from jaxalt.inference.checks.goodness_of_fit import screen
 from jaxalt.inference.estimation.blocks import Solved
+from jaxalt.inference.group_findings import Caution
 from jaxalt.inference.prediction.bounds import too_few_for_a_bootstrap
 from jaxalt.inference.prediction.doubts import doubt_bootstrap
 from jaxalt.models.new_lot import LOT_SIGMA
@@ -33,31 +32,6 @@ _POOR_FIT = Finding(
     "goodness_of_fit_test() tests that, and the summary names what fits better. A weak few need "
     "population= (--population).",
 )
-
-
-class Caution(NamedTuple):
-    """One kind of finding, and the data sets that have it."""
-
-    code: str
-    numbers: np.ndarray
-    finding: Callable[[int], Finding]  # of one of them
-    alike: bool = False  # whether all are known to have the same words
-
-    def about(self, subject: str) -> "Caution":
-        return self._replace(finding=lambda number: self.finding(number).about(subject))
-
-
-def noted(findings: Mapping[int, Iterable[Finding]]) -> list[Caution]:
-    kinds: dict[tuple[str, int], dict[int, Finding]] = {}
-    for number, found in sorted(findings.items()):
-        seen: Counter[str] = Counter()
-        for each in found:
-            seen[each.code] += 1
-            kinds.setdefault((each.code, seen[each.code]), {})[number] = each
-    return [
-        Caution(code, np.array(list(own)), own.__getitem__, len(messages(own.values())) == 1)
-        for (code, _), own in kinds.items()
-    ]
 
 
 def optimistic(
@@ -115,18 +89,6 @@ def of_lots(solved: Solved) -> list[Caution]:
         return optimistic(lots[number], "lot", "Fisher and likelihood bounds are too narrow", "")
 
     return [Caution("few_lots", np.flatnonzero(lots < _ENOUGH_LOTS), finding)]
-
-
-def count_groups(cautions: Iterable[Caution], groups: pd.Index) -> list[Finding]:
-    """One finding for each kind, with the first group's words."""
-
-    def counted(_: str, numbers: np.ndarray, finding: Callable, alike: bool) -> Finding:
-        names = [str(label) for label in groups[numbers[:3]]]
-        some = ", ".join([*names, "…"] if len(numbers) > 3 else names)
-        whose = "" if alike or len(numbers) == 1 else f", such as {names[0]}"
-        return finding(int(numbers[0])).about(f"In {len(numbers):,} of the groups ({some}){whose}")
-
-    return [counted(*each) for each in cautions]
 
 
 def code_column(cautions: Iterable[Caution], count: int) -> np.ndarray:

@@ -20,6 +20,7 @@ from jaxalt.inference.checks.review import Checked, Verdict, check_fit, run_chec
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.estimates import of_data_alone, to_check
 from jaxalt.inference.estimation.parameters import parameter_table
+from jaxalt.inference.group_findings import Caution, count_groups, noted
 from jaxalt.inference.prediction.answers import COLUMNS, answer
 from jaxalt.inference.prediction.bound_options import BoundOptions
 from jaxalt.inference.prediction.estimands import about_life, about_parameters
@@ -28,9 +29,6 @@ from jaxalt.results.cautions import (
     ADVISE_BOOTSTRAP,
     FEW,
     OF_SMALL_SAMPLES,
-    Caution,
-    count_groups,
-    noted,
     of_coefficients,
     of_distribution,
     of_failures,

@@ -22,7 +22,6 @@ from jaxalt.inference.estimation.parameters import reported_values
 from jaxalt.inference.likelihood_ratio import RatioTest
 from jaxalt.inference.prediction.answers import answer_table
 from jaxalt.inference.prediction.bound_options import RESAMPLES, BoundOptions
-from jaxalt.inference.prediction.forecast import forecast_table
 from jaxalt.inference.prediction.posterior_draws import posterior_table
 from jaxalt.inference.prediction.proportional_hazards import (
     about_hazard_coefficients,
@@ -142,23 +141,6 @@ class Fit(Predictions, Readable):
             refits = Resamples(resample(self._solved, resamples, kind, seed, plan), type(self))
         warn(refits.warnings)
         return refits
-
-    def forecast(
-        self,
-        t: ArrayLike,
-        fleet: Data | None = None,
-        *,
-        at: Conditions = None,
-        mission: Data | None = None,
-        **options: Unpack[BoundOptions],
-    ) -> pd.DataFrame:
-        """How many units fail within a further time `t`, with a prediction interval.
-
-        They are the data's survivors, or a `fleet`: a table of `age`, `count` and stresses.
-        """
-        table = forecast_table(self._solved, t, fleet, at, mission, options)
-        warn(table.attrs["warnings"])
-        return table
 
     def goodness_of_fit_test(
         self, seed: int | None = 0, *, resamples: int = TESTS, plan: StatedPlan = None

@@ -3,11 +3,10 @@
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Generic, TypeVar, Unpack, cast
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from jaxalt.engine import resources
 from jaxalt.errors import DataError, unknown_name, warn
@@ -16,17 +15,15 @@ from jaxalt.inference.checks.goodness_of_fit import TESTS, fit_table, require_fa
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.estimates import solve_one
 from jaxalt.inference.prediction.answers import COLUMNS
-from jaxalt.inference.prediction.bound_options import RESAMPLES, BoundOptions, read_request
+from jaxalt.inference.prediction.bound_options import RESAMPLES, read_request
 from jaxalt.inference.prediction.doubts import many_without_estimate, name_plans
 from jaxalt.inference.prediction.estimands import every_pair
-from jaxalt.inference.prediction.forecast import forecast_groups
 from jaxalt.inference.prediction.percentile_bounds import bias_corrected, read_statistic
 from jaxalt.inference.prediction.resamples import Refits, resample
 from jaxalt.inference.simulation.stated_plans import StatedPlan
 from jaxalt.results.cautions import finding_table
 from jaxalt.results.predictions import Predictions
-from jaxalt.study.study import Data, Study
-from jaxalt.tables.conditions import Conditions
+from jaxalt.study.study import Study
 from jaxalt.text import Readable, Section
 
 One = TypeVar("One")
@@ -83,24 +80,6 @@ class Fits(Predictions, Readable, Generic[One]):
         warn(refits.warnings)
         return refits
 
-    def forecast(
-        self,
-        t: ArrayLike,
-        fleet: Data | None = None,
-        *,
-        at: Conditions = None,
-        mission: Data | None = None,
-        **options: Unpack[BoundOptions],
-    ) -> pd.DataFrame:
-        """Each group's `Fit.forecast`. A `fleet` with the groups' column is shared out by it."""
-
-        def alone(number: int) -> Solved:
-            return solve_one(self._study_of(number), self._solved.device)
-
-        table = forecast_groups(self._solved, self._groups, alone, t, fleet, at, mission, options)
-        warn(table.attrs["warnings"])
-        return table
-
     def goodness_of_fit_test(
         self,
         seed: int | None = 0,
@@ -125,9 +104,7 @@ class Fits(Predictions, Readable, Generic[One]):
         return self._one(solve_one(self._study_of(number), self._solved.device))
 
     def _study_of(self, number: int) -> Study:
-        rows = np.flatnonzero(self._study.table.group == number)
-        study = self._study.subset(rows)
-        return replace(study, table=study.table.tallied())
+        return self._study.of_group(number)
 
     def __contains__(self, group: object) -> bool:
         try:

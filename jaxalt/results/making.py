@@ -6,7 +6,7 @@ from jaxalt.engine import resources
 from jaxalt.errors import warn
 from jaxalt.findings import messages
 from jaxalt.inference.estimation.estimates import solve_groups, solve_one
-from jaxalt.results.cautions import noted
+from jaxalt.inference.group_findings import noted
 from jaxalt.results.fit import Fit
 from jaxalt.results.fits import Fits
 from jaxalt.results.lots import LotFit
@@ -42,5 +42,6 @@ def fit_study(
     else:
         with resources.using(client=client):
             result = many(solved := solve_groups(study, device), one)
-    warn(messages(description_of(result).findings(noted(solved.notes))), depth=4)
+    if solved.notes or study.findings:
+        warn(messages(description_of(result).findings(noted(solved.notes))), depth=4)
     return result

@@ -38,17 +38,32 @@ def state_answers(
     return sentences
 
 
+def claim_of(ends: Mapping[str, str]) -> str:
+    """As in "at least 5 hours", from the text of the bound on each side that has one."""
+    if len(ends) == 2:
+        return f"between {ends['lower'].partition(' ')[0]} and {ends['upper']}"  # one unit for both
+    return "".join(f"at {'least' if side == 'lower' else 'most'} {ends[side]}" for side in ends)
+
+
+def span_of(values: np.ndarray, groups: Any, text: Callable[[float], str]) -> str:
+    """As in "from 5 hours (A) to 9 hours (B)". At least one group must have a value."""
+    extremes = np.nanargmin(values), np.nanargmax(values)
+    low, high = (f"{text(values[k])} ({words.group_name(groups[k])})" for k in extremes)
+    return f"from {low} to {high}"
+
+
 def state(
-    subject: str, record: Mapping[str, Any], text: Callable[[float], str], how: BoundDetails
+    subject: str,
+    record: Mapping[str, Any],
+    text: Callable[[float], str],
+    how: BoundDetails,
+    least: float = 0.0,
 ) -> str:
+    """`least` is the lower end of the scale, which is no bound."""
     sides = ("lower", "upper") if how["side"] == "both" else (how["side"],)
-    found = {side: text(record[side]) for side in sides if 0 < record[side] < math.inf}
+    found = {side: text(record[side]) for side in sides if least < record[side] < math.inf}
     sure = f"with {words.percent(how['confidence'])} {name_certainty(how['method'])}"
-    if len(found) == 2:
-        first = found["lower"].partition(" ")[0]  # the unit is said once
-        claim = f"between {first} and {found['upper']}"
-    else:
-        claim = "".join(f"at {'least' if s == 'lower' else 'most'} {found[s]}" for s in found)
+    claim = claim_of(found)
     missing = " or ".join(side for side in sides if side not in found)
     rest = f", but no {missing} bound was found." if missing else "."
     if record["lower"] == math.inf:
@@ -86,6 +101,11 @@ def state_kind(how: BoundDetails) -> str:
     method, both = how["method"], how["side"] == "both"
     kind = f"{METHOD_TITLES.get(method, method)} bound{'s' if both else ''}"
     sentence = f"The bounds are two-sided {kind}" if both else f"The bound is a one-sided {kind}"
+    if "units" in how:  # of a forecast
+        return (
+            f"That prediction {'interval' if both else 'bound'} allows for chance and for the "
+            f"doubt about the model's parameters, by {how['resamples']:,} simulated futures."
+        )
     if method == POSTERIOR:
         return f"{sentence}, and the estimate is the posterior median."
     if method == "bootstrap":
@@ -122,12 +142,9 @@ def state_terms(
 
 def state_range(study: Study, subject: str, lives: np.ndarray, groups: Any) -> str:
     """Of the groups that have a life, which must be one or more."""
-    low, high = (
-        f"{words.life_text(study, lives[k])} ({words.group_name(groups[k])})"
-        for k in (np.nanargmin(lives), np.nanargmax(lives))
-    )
-    median = words.life_text(study, np.nanmedian(lives))
-    return f"The {subject} runs from {low} to {high}, with a median of {median}."
+    text = partial(words.life_text, study)
+    median = text(np.nanmedian(lives))
+    return f"The {subject} runs {span_of(lives, groups, text)}, with a median of {median}."
 
 
 def state_least_bound(study: Study, lower: np.ndarray, groups: Any, how: BoundDetails) -> list[str]:

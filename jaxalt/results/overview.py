@@ -27,6 +27,8 @@ from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
 from jaxalt.text import Section
 
+_MOST_REASONS_SHOWN = 10
+
 
 class Column(NamedTuple):
     """One prediction for every group."""
@@ -47,6 +49,10 @@ class Column(NamedTuple):
         ends = ("", "_std_error", "_lower", "_upper")
         return {self.name + end: values for end, values in zip(ends, self.answers.T, strict=True)}
 
+    def section(self, table: pd.DataFrame, title: str, *notes: str) -> Section:
+        names = [self.name + end for end in ("", "_lower", "_upper")]
+        return Section(title, (), table[names].reset_index(allow_duplicates=True), notes)
+
 
 class Overview(NamedTuple):
     fits: Fits
@@ -59,6 +65,7 @@ class Overview(NamedTuple):
     details: dict[str, Any]
     counts: list[str]  # the columns of `tally`
     opening: list[str]
+    options: BoundOptions
     ratio: dict[str, Any] | None = None  # of two groups' lives, if that was asked
     reached: Sequence[dict[str, Any]] = ()  # the conditions of any other answers
 
@@ -91,11 +98,8 @@ def overview(
     options: BoundOptions,
 ) -> Overview:
     """Predictions get the bounds that were asked for, and parameters Fisher's."""
-    study, request, predictor = (
-        study_of(fits),
-        read_request(options),
-        Predictor(solved_of(fits), options),
-    )
+    study, request = study_of(fits), read_request(options)
+    predictor = Predictor(solved_of(fits), options)
     unit, t = unit_asked(t), read_times(study, t)
     fisher: BoundOptions = {"confidence": request.confidence, "side": request.side}
     asked_for = estimands.about_parameters(study)
@@ -128,20 +132,12 @@ def overview(
     added["cautions"] = code_column(described.cautions, len(fits))
     table = pd.concat([table, pd.DataFrame(added, table.index)], axis=1)
 
-    def shown(names: list[str]) -> pd.DataFrame:
-        return table[names].reset_index(allow_duplicates=True)
-
     names = ["status", *list(counts)[:1], *study.design.reported.names]
-    sections = [Section("Parameters", (), shown(names))]
-    sections += [
-        Section(
-            f"{each.name.replace('_', ' ')} {where}".rstrip() + f", with {predictor.bounds_name}",
-            (),
-            shown([each.name + end for end in ("", "_lower", "_upper")]),
-            [words.unit_sentence(study)],
-        )
-        for each in predictions
-    ]
+    sections = [Section("Parameters", (), table[names].reset_index(allow_duplicates=True))]
+    for each in predictions:
+        title = f"{each.name.replace('_', ' ')} {where}".rstrip()
+        title += f", with {predictor.bounds_name}"
+        sections.append(each.section(table, title, words.unit_sentence(study)))
     if predictor.details.get("method") == "bootstrap":
         sections.append(Section("Notes", [describe_bootstrap(predictor.details)]))
     heeded = ADVISE_BOOTSTRAP if request.method == "bootstrap" else ()
@@ -162,6 +158,7 @@ def overview(
         predictor.details,
         list(counts),
         stated,
+        options,
     )
 
 
@@ -171,3 +168,9 @@ def _state(solved: Solved, life: Column, where: str, how: opening.BoundDetails) 
     if np.isnan(life.answers[:, 0]).all():
         return [f"These bounds are on the {subject}.", *least] if least else []
     return [opening.state_range(study, subject, life.answers[:, 0], solved.groups), *least]
+
+
+def say_reasons(title: str, reasons: pd.Series) -> list[Section]:
+    shown = [f"{words.group_name(g)}: {why}" for g, why in reasons[:_MOST_REASONS_SHOWN].items()]
+    shown += ["--output and --json give the rest."] if len(reasons) > len(shown) else []
+    return [Section(title, shown)] if shown else []

@@ -1,23 +1,29 @@
 """The questions that one fit and many fits answer alike."""
 
 from collections.abc import Callable
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jaxalt.errors import warn
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.prediction import estimands
-from jaxalt.inference.prediction.answers import answer_table
+from jaxalt.inference.prediction.answers import answer_table, reply
 from jaxalt.inference.prediction.bound_options import BoundOptions
+from jaxalt.inference.prediction.forecast import forecast_table
 from jaxalt.inference.prediction.own_quantities import about_function
 from jaxalt.inference.prediction.posterior_draws import posterior_table
 from jaxalt.inference.prediction.stress_for_life import stress_table
-from jaxalt.objectives.quantities import HAZARD, MEAN, QUANTILE, SCORE
+from jaxalt.objectives.quantities import HAZARD, MEAN, QUANTILE, SCORE, Quantity
 from jaxalt.results.description import Description
 from jaxalt.study.study import Data, Study
 from jaxalt.tables.conditions import Conditions
+
+
+class LifeOptions(BoundOptions, total=False):
+    mission: Data | None
+    age: float | str | None
+    at_each: Data | None
 
 
 class Predictions:
@@ -37,85 +43,40 @@ class Predictions:
         self._described, self._solved, self._study = described, described.solved, described.study
 
     def quantile(
-        self,
-        p: ArrayLike,
-        at: Conditions = None,
-        *,
-        mission: Data | None = None,
-        age: float | str | None = None,
-        at_each: Data | None = None,
-        **options: Unpack[BoundOptions],
+        self, p: ArrayLike, at: Conditions = None, **options: Unpack[LifeOptions]
     ) -> pd.DataFrame:
         """The time by which the fraction `p` has failed."""
-        return answer_table(
-            self._solved,
-            estimands.about_life(self._study, QUANTILE, p, at, mission, age, at_each),
-            options,
-        )
+        return self._ask(QUANTILE, p, at, **options)
 
     def reliability(
-        self,
-        t: ArrayLike,
-        at: Conditions = None,
-        *,
-        mission: Data | None = None,
-        age: float | str | None = None,
-        at_each: Data | None = None,
-        **options: Unpack[BoundOptions],
+        self, t: ArrayLike, at: Conditions = None, **options: Unpack[LifeOptions]
     ) -> pd.DataFrame:
         """The fraction that survives to time `t`."""
-        estimand = estimands.about_life(self._study, SCORE, t, at, mission, age, at_each)
-        return answer_table(self._solved, estimand._replace(reliability=True), options)
+        return self._ask(SCORE, t, at, True, **options)
 
     def failure_probability(
-        self,
-        t: ArrayLike,
-        at: Conditions = None,
-        *,
-        mission: Data | None = None,
-        age: float | str | None = None,
-        at_each: Data | None = None,
-        **options: Unpack[BoundOptions],
+        self, t: ArrayLike, at: Conditions = None, **options: Unpack[LifeOptions]
     ) -> pd.DataFrame:
         """The fraction that has failed by time `t`."""
-        return answer_table(
-            self._solved,
-            estimands.about_life(self._study, SCORE, t, at, mission, age, at_each),
-            options,
-        )
+        return self._ask(SCORE, t, at, **options)
 
     def hazard(
-        self,
-        t: ArrayLike,
-        at: Conditions = None,
-        *,
-        mission: Data | None = None,
-        age: float | str | None = None,
-        at_each: Data | None = None,
-        **options: Unpack[BoundOptions],
+        self, t: ArrayLike, at: Conditions = None, **options: Unpack[LifeOptions]
     ) -> pd.DataFrame:
         """The failure rate of the units that have survived to time `t`."""
-        return answer_table(
-            self._solved,
-            estimands.about_life(self._study, HAZARD, t, at, mission, age, at_each),
-            options,
-        )
+        return self._ask(HAZARD, t, at, **options)
 
-    def mean_life(
-        self,
-        at: Conditions = None,
-        *,
-        mission: Data | None = None,
-        age: float | str | None = None,
-        at_each: Data | None = None,
-        **options: Unpack[BoundOptions],
-    ) -> pd.DataFrame:
+    def mean_life(self, at: Conditions = None, **options: Unpack[LifeOptions]) -> pd.DataFrame:
         """The mean time to failure."""
-        return answer_table(
-            self._solved,
-            estimands.about_life(self._study, MEAN, 1.0, at, mission, age, at_each),
-            options,
-        )
+        return self._ask(MEAN, 1.0, at, **options)
+
+    def _ask(
+        self, quantity: Quantity, given: Any, at: Any, surviving: bool = False, /, **options: Any
+    ) -> pd.DataFrame:
+        whose = (options.pop(name, None) for name in ("mission", "age", "at_each"))
+        estimand = estimands.about_life(self._study, quantity, given, at, *whose)
+        asked = estimand._replace(reliability=surviving)
+        return reply(self._solved, asked, cast(BoundOptions, options)).warned(depth=5)
 
     def acceleration_factor(
         self, test: Conditions, use: Conditions, **options: Unpack[BoundOptions]
@@ -134,13 +95,27 @@ class Predictions:
         stress: str | None = None,
         **options: Unpack[BoundOptions],
     ) -> pd.DataFrame:
-        """The stress at which the fraction `p` fails by `life`.
+        """The stress at which the fraction `p` fails by `life`: for heat, the thermal index.
 
         `at` gives the other stresses. The one that it leaves out is found, unless `stress` says.
         """
-        table = stress_table(self._solved, life, at, p, stress, options)
-        warn(table.attrs["warnings"])
-        return table
+        return stress_table(self._solved, life, at, p, stress, options).warned()
+
+    def forecast(
+        self,
+        t: ArrayLike,
+        fleet: Data | None = None,
+        *,
+        at: Conditions = None,
+        mission: Data | None = None,
+        **options: Unpack[BoundOptions],
+    ) -> pd.DataFrame:
+        """How many units fail within a further time `t`, with a prediction interval.
+
+        They are the data's survivors, or a `fleet`: a table of `age`, `count` and stresses. One
+        with the groups' column is shared out by it.
+        """
+        return forecast_table(self._solved, t, fleet, at, mission, options).warned()
 
     def intervals(self, **options: Unpack[BoundOptions]) -> pd.DataFrame:
         """The parameters, with bounds by any method."""

@@ -221,6 +221,7 @@ def prediction_record(
         "quantile": "p",
         "remaining_life": "p",
         "life_ratio": "p",
+        "stress_for_life": "life",
         "acceleration_factor": "test",
         "mean_life": None,
     }.get(quantity, "t")

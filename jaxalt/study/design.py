@@ -24,9 +24,7 @@ from jaxalt.tables.conditions import read_conditions
 from jaxalt.tables.notation.units import to_kelvin
 from jaxalt.tables.records import StressColumn
 
-StressValues = Mapping[
-    str, Any
-]  # for each stress: numbers in the user's unit, or a category's codes
+StressValues = Mapping[str, Any]  # numbers in the user's unit, or a category's codes
 
 
 class Factor(NamedTuple):
@@ -83,6 +81,7 @@ class Design:
         self.specification, self.columns, self.typical = specification, columns, typical
         self.present = present or {}
         self.fixed, self._curved = dict(specification.fixed), specification.curved_effects
+        self._curves = curves_of(self._curved) if self._curved else ()
         by_stress = {effect.stress: self._factors(effect) for effect in specification.effects}
         products = [(stress,) for stress in by_stress] + list(specification.interactions)
         sigma_factors = [f for e in specification.sigma_effects for f in self._factors(e)]
@@ -169,7 +168,7 @@ class Design:
             if family.inverse_sigma_is_shape:
                 found["shape"] = (Parameter("sigma", LOG), -1.0)
         wrapped = (own for wrapper in self.specification.wrappers for own in wrapper.own)
-        curved = (own for curve in curves_of(self._curved) for own in curve.parameters)
+        curved = (own for curve in self._curves for own in curve.parameters)
         for own in (*family.shape_parameters, *curved, *wrapped):
             name = f"{self._curved[0].stress}[limit_sigma]" if own in RandomLimit.own else own.name
             found[name.removeprefix("=")] = (own, 1.0)
@@ -177,7 +176,7 @@ class Design:
 
     @property
     def curve_names(self) -> list[str]:
-        return [own.name[1:] for curve in curves_of(self._curved) for own in curve.parameters]
+        return [own.name[1:] for curve in self._curves for own in curve.parameters]
 
     def _hold(self, names: list[str], check: bool) -> tuple[Model, np.ndarray]:
         """The model, and a vector with the values of its held parameters."""
@@ -206,8 +205,8 @@ class Design:
         sizes = len(self.terms), len(self.sigma_terms)
         form = self.specification.family, *sizes, self.changing_stress
         model: Model = AcceleratedLife(*form)
-        if (curves := curves_of(self._curved)) or form[0].own_parameters[0]:
-            model = CurvedLife(*form, curves=curves)
+        if self._curves or form[0].own_parameters[0]:
+            model = CurvedLife(*form, curves=self._curves)
         model = replace(model, fixed=tuple(key for key in model.places if key in held))
         for wrapper in self.specification.wrappers:
             own = (key for key in wrapper(model).places if key not in model.places)
@@ -279,6 +278,12 @@ class Design:
         own = [np.broadcast_to(values[effect.stress], shape) for effect in self._curved]
         curved = np.stack(own, -2, dtype=float) if own else None
         return Stress(terms, offset, sigma_terms, values=curved)
+
+    def with_constants(self, stress: Any, *shape: int) -> Any:
+        """For predictions along these leading axes."""
+        if self.constants is None:
+            return stress
+        return stress._replace(constants=np.tile(self.constants, (*shape, 1)))
 
     def origin(self, values: StressValues, count: int) -> Any:
         """The points from which `count` data sets measure their terms, one row each."""

@@ -100,9 +100,7 @@ class Situations:
                 stress = design.for_each(
                     lambda own, start: stress_in_time(own, start, *where), origin
                 )
-            if design.constants is None:
-                return stress
-            return stress._replace(constants=np.tile(design.constants, (len(numbers), 1)))
+            return design.with_constants(stress, len(numbers))
 
         return stress_at
 

@@ -108,6 +108,10 @@ class Study:
         fields |= {"group": None, "group_labels": None, "bad_groups": {}} | changes
         return replace(self, table=replace(table, **fields))
 
+    def of_group(self, number: int) -> "Study":
+        alone = self.subset(np.flatnonzero(self.table.group == number))
+        return replace(alone, table=alone.table.tallied())
+
     def with_levels(self, present: Mapping[str, tuple[int, ...]]) -> "Study":
         """Without the other levels of these categories, nor their rows, which hold no units."""
         keep = np.logical_and.reduce(

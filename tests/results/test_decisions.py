@@ -31,8 +31,12 @@ def test_the_voltage_for_a_life():
     found = bars().stress_for_life(100, p=0.01, side="lower", method="likelihood").iloc[0]
     assert found[["estimate", "lower"]].tolist() == pytest.approx([125.535, 105.462], abs=1e-3)
     assert found["upper"] == np.inf
-    with pytest.warns(UserWarning, match="No Voltage within reach"):
-        assert np.isnan(bars().stress_for_life(1e40)["estimate"].item())
+    with pytest.warns(UserWarning, match="far extrapolation"):
+        far = bars().stress_for_life(1e40)["estimate"].item()
+        assert bars().quantile(0.5, {"Voltage": far})["estimate"].item() == pytest.approx(1e40)
+    heated = jaxalt.fit(jaxalt.example("three_temperatures"), HEAT)
+    with pytest.warns(UserWarning, match="No temp_c within reach"):  # shorter than at any heat
+        assert heated.stress_for_life(1e-30).isna().all(axis=None)
 
 
 def test_the_stress_for_a_life_gives_that_life_under_any_relationship():

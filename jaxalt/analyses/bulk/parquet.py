@@ -76,7 +76,7 @@ class Finished(NamedTuple):
 class _Job(NamedTuple):
     digest: str
     reader: PartReader
-    questions: tuple  # what `overview` takes after the fits
+    questions: tuple  # the conditions, the mission and the options of the bounds
     decisions: Decisions
 
     def origin(self, part: Part) -> dict[str, Any]:
@@ -151,7 +151,7 @@ def fit_parquet(
         with folder.claimed(), resources.using(device=device, client=client):
             survey = _survey(dataset, request)
             reader = part_reader(read, dataset, request.keys, survey)
-            job = _Job(digests[folders.VERSION], reader, (at, p, t, frames[1], bounds), decisions)
+            job = _Job(digests[folders.VERSION], reader, (at, frames[1], bounds), decisions)
             notes, resumed = _fit_parts(job, dataset, request, survey, folder)
     except ConnectionError as error:
         raise ConnectionError(
@@ -288,19 +288,15 @@ def _lay_out(
     return list({piece.file.start: piece.file for piece in scattered}.values())
 
 
-def _answer(
-    fits: Fits, decisions: Decisions, at: Conditions, p: Any, t: Any, mission: Any, bounds: Any
-) -> Overview:
-    study = study_of(fits)
+def _answer(fits: Fits, decisions: Decisions, at: Any, mission: Any, bounds: Any) -> Overview:
     if decisions.fleet is not None and names_groups(decisions.fleet, solved_of(fits).groups):
         raise DataError(
             "Each part holds only some groups, so a fleet cannot be shared out among them. Leave "
             "the groups' column out for one fleet for all, or forecast with fit_many."
         )
-    found = decisions.answer(fits, at, mission, bounds)
-    if decisions.settle_use(study, at, mission):
-        at, p, t, mission = None, (), (), None
-    return with_decisions(overview(fits, at, p, t, mission, bounds), found)
+    found = decisions.answer(solved_of(fits), at, mission, bounds)
+    asked = decisions.of_new_units(study_of(fits), at, mission)
+    return with_decisions(overview(fits, *asked, bounds), found)
 
 
 def _fit_part(job: _Job, part: Part, files: list[File], path: Path) -> None:

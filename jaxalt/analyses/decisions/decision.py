@@ -1,6 +1,7 @@
 """One answer, with its sentence and its table."""
 
 from collections.abc import Callable, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from jaxalt.findings import Finding
 from jaxalt.inference.prediction.bound_options import Request
-from jaxalt.results.opening import name_certainty
+from jaxalt.results.opening import span_of, state, state_kind
 from jaxalt.results.summary import name_bounds
 from jaxalt.study import words
 from jaxalt.study.situations import read_situations
@@ -25,14 +26,18 @@ class Decision(NamedTuple):
     sentence: str
     title: str
     table: pd.DataFrame  # as the library gives it
-    uses: list[dict[str, Any]]  # the conditions that it is for, or those of each group
     findings: list[Finding]
+    uses: list[dict[str, Any]]  # the conditions that it is for, or those of each group
     columns: Sequence[str] = ()  # in a table of groups, the name for each value that was asked
     more: dict[str, Any] = {}  # for its records
 
     @property
     def bounds(self) -> dict[str, Any]:
         return {name: self.table.attrs[name] for name in ("confidence", "side", "method")}
+
+    @property
+    def kind(self) -> str:
+        return state_kind(self.table.attrs)
 
     def conditions(self, study: Study) -> list[dict[str, Any]]:
         """Those that its estimates reach, or without estimates its bounds."""
@@ -55,39 +60,32 @@ class Decision(NamedTuple):
         return Section(title, (), table.rename(columns=_HEADERS), notes)
 
 
-def findings_in(table: pd.DataFrame, code: str) -> list[Finding]:
-    return [Finding(code, each) for each in table.attrs["warnings"]]
-
-
 def state_first(
-    groups: pd.Index | None, subject: str, table: pd.DataFrame, text: Callable[[float], str]
+    groups: pd.Index | None,
+    subject: str,
+    table: pd.DataFrame,
+    text: Callable[[float], str],
+    least: float = 0.0,
 ) -> str:
-    """Of the first that was asked. Unlike a life, a stress or a count may be 0 or less."""
-    if groups is not None:
-        for name in ("estimate", "lower", "upper"):  # a test without failures has only a bound
-            values = table[name].to_numpy().reshape(len(groups), -1)[:, 0]
-            if table.attrs["side"] != _OTHER_SIDE.get(name) and np.isfinite(values).any():
-                break
-        else:
-            return f"{subject} has no finite value in any group."
-        extremes = (np.nanargmin(values), np.nanargmax(values))
-        low, high = (f"{text(values[k])} ({words.group_name(groups[k])})" for k in extremes)
-        level = words.percent(table.attrs["confidence"])
-        runs = "runs" if name == "estimate" else f"has {level} {name} bounds that run"
-        return f"{subject} {runs} from {low} to {high}."
-    row, side = table.iloc[0], table.attrs["side"]
-    ends = {
-        s: text(row[s]) for s in ("lower", "upper") if side in (s, "both") and np.isfinite(row[s])
-    }
-    claim = " and ".join(f"at {'least' if s == 'lower' else 'most'} {ends[s]}" for s in ends)
-    claim = f"between {ends['lower']} and {ends['upper']}" if len(ends) == 2 else claim
-    sure = (
-        f"with {words.percent(table.attrs['confidence'])} {name_certainty(table.attrs['method'])}"
-    )
-    if np.isnan(row["estimate"]):
-        return f"{subject} is {claim}, {sure}." if claim else f"{subject} was not found."
-    bounds = f"{sure} it is {claim}" if claim else "no bound was found"
-    return f"{subject} is {text(row['estimate'])}; {bounds}."
+    """Of the first that was asked. `least` is the lower end of its scale."""
+    if groups is None:
+        return state(subject, table.iloc[0].to_dict(), text, table.attrs, least)
+    level = words.percent(table.attrs["confidence"])
+    for name in ("estimate", "lower", "upper"):  # a test without failures has only a bound
+        values = table[name].to_numpy().reshape(len(groups), -1)[:, 0]
+        if table.attrs["side"] != _OTHER_SIDE.get(name) and np.isfinite(values).any():
+            runs = "runs" if name == "estimate" else f"has {level} {name} bounds that run"
+            return f"{subject} {runs} {span_of(values, groups, text)}."
+    return f"{subject} has no finite value in any group."
+
+
+def state_all(found: Sequence[Decision], before: Sequence[str] = ()) -> list[str]:
+    """Each run of sentences is followed by its kind of bound, unless that is the last one said."""
+    said: list[str] = []
+    for kind, run in groupby(found, lambda each: each.kind):
+        is_known = not said and kind in before[-1:]
+        said += [*(each.sentence for each in run), *([] if is_known else [kind])]
+    return said
 
 
 def conditions_of(study: Study, at: Conditions, mission: Any) -> list[dict[str, Any]]:

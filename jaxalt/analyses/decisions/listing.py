@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxalt.analyses.decisions.decision import Decision
+from jaxalt.analyses.decisions.decision import Decision, state_all
 from jaxalt.results.opening import state_terms
 from jaxalt.results.overview import Column, Overview
 from jaxalt.results.predictions import study_of
@@ -17,7 +17,7 @@ def add_to_summary(study: Study, summary: Summary, found: list[Decision], missio
     if found and not summary.caveats:
         uses = [use for each in found for use in each.conditions(study)]
         summary.caveats.extend(state_terms(study, [], uses, mission))
-    summary.opening.extend(each.sentence for each in found)
+    summary.opening.extend(state_all(found, summary.opening))
     summary.lives[:0] = [each.section(study) for each in found]
     summary.warnings.extend(finding for each in found for finding in each.findings)
 
@@ -40,8 +40,11 @@ def columns_of(found: list[Decision], groups: int) -> list[Column]:
     for each in (each for each in found if each.columns):
         answers = each.table.to_numpy().reshape(groups, -1, 4)
         values = each.table.index.get_level_values(-1)[: len(each.columns)]
+        quantity = each.quantity
+        if quantity == "stress_for_life":  # as the records of groups have always had it
+            quantity = f"stress_for_B{100 * each.more['p']:.10g}"
         columns += [
-            Column(name, each.quantity, value, answers[:, place], each.uses, _more(each))
+            Column(name, quantity, value, answers[:, place], each.uses, _more(each))
             for place, (name, value) in enumerate(zip(each.columns, values, strict=True))
         ]
     return columns
@@ -64,7 +67,7 @@ def with_decisions(overview: Overview, found: list[Decision]) -> Overview:
         table=with_columns(overview.table, columns),
         sections=[*(each.section(study) for each in found), *overview.sections],
         predictions=overview.predictions + columns,
-        opening=[*overview.opening, *(each.sentence for each in found)],
+        opening=[*overview.opening, *state_all(found, overview.opening)],
         warnings=[*overview.warnings, *(finding for each in found for finding in each.findings)],
         details=overview.details or (found[0].bounds if found else {}),
         ratio=ratios[0].more | ratios[0].table.iloc[0].to_dict() if ratios else None,

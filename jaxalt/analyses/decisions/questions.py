@@ -7,26 +7,34 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxalt.analyses.decisions.decision import Decision, conditions_of, findings_in, state_first
+from jaxalt.analyses.decisions.decision import Decision, conditions_of, state_first
 from jaxalt.analyses.demonstration.figures import CONFIDENCES
 from jaxalt.errors import DataError
 from jaxalt.inference.estimation.blocks import Solved
-from jaxalt.inference.prediction.answers import answer, as_table
+from jaxalt.inference.prediction.answers import Reply, reply
 from jaxalt.inference.prediction.estimands import about_life
-from jaxalt.inference.prediction.stress_for_life import names_stress
+from jaxalt.inference.prediction.forecast import forecast_table
+from jaxalt.inference.prediction.stress_for_life import names_stress, stress_table
 from jaxalt.objectives.quantities import QUANTILE, SCORE
-from jaxalt.results.fit import Fit
-from jaxalt.results.fits import Fits
 from jaxalt.results.opening import LEADING_FRACTION, state_least_bound
-from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.study import words
 from jaxalt.study.durations import read_age, read_times, times_in, unit_asked
 from jaxalt.study.situations import situations_of_groups
 from jaxalt.study.study import Data, Study
+from jaxalt.tables.columns.stresses import own_domain
 from jaxalt.tables.conditions import Conditions
 from jaxalt.tables.files.reader import as_frame
 
 QUESTIONS = ("life", "stress", "forecast", "fleet", "age", "at_each")
+
+
+class NewUnits(NamedTuple):
+    """What is asked of new units at the conditions of use, as `overview` takes it."""
+
+    at: Any = None
+    p: Sequence[float] = ()
+    t: Sequence[Any] = ()
+    mission: Any = None
 
 
 class Decisions(NamedTuple):
@@ -82,38 +90,39 @@ class Decisions(NamedTuple):
             if not (v is None or isinstance(v, list | tuple) and not v)
         }
 
-    def settle_use(self, study: Study, at: Conditions, mission: Any) -> bool:
-        """Whether conditions that lack a stress are only these questions', and so give no life."""
+    def of_new_units(self, study: Study, at: Conditions, mission: Any) -> NewUnits:
+        """Conditions that lack a stress are only these questions', and so give no life."""
+        if self.at_each is not None:
+            return NewUnits()
         given = len(at) if isinstance(at, Mapping) else 0 if at is None else np.inf
-        asked = bool(self.life) or self.fleet is not None
-        lacking = asked and mission is None and given < len(study.columns)
-        return lacking or self.at_each is not None
+        if (self.life or self.fleet is not None) and mission is None and given < len(study.columns):
+            return NewUnits(t=self.t)
+        return NewUnits(at, self.p, self.t, mission)
 
-    def answer(
-        self, fitted: Fit | Fits, at: Conditions, mission: Any, options: Any
-    ) -> list[Decision]:
-        study, found = study_of(fitted), []
+    def answer(self, solved: Solved, at: Conditions, mission: Any, options: Any) -> list[Decision]:
+        study, found = solved.study, []
         if study.specification.kind == "demonstration":
             options = {"confidence": CONFIDENCES[-1]} | options
-        if self.life:
-            with times_in(study, unit_asked(self.life)):
-                found.append(self._stress(fitted, at, options))
+        with times_in(study, unit_asked(self.life)):
+            found += [self._stress(solved, at, p, options) for p in self.p or [0.5] if self.life]
         if self.forecast:
             with times_in(study, unit_asked(self.forecast)):
-                found.append(self._forecast(fitted, at, mission, options))
+                found.append(self._forecast(solved, at, mission, options))
         with times_in(study, unit_asked([*self.t, self.age])):
             if self.at_each is not None:
-                found += self._lives(solved_of(fitted), at, mission, None, options)
+                found += self._lives(solved, at, mission, None, options)
             if self.age is not None:
                 age = read_age(study, self.age)
                 for use in [at] if self.at_each is not None else _each_use(study, at, mission):
-                    found += self._lives(solved_of(fitted), use, mission, age, options)
+                    found += self._lives(solved, use, mission, age, options)
         return found
 
-    def _stress(self, fitted: Fit | Fits, at: Any, options: Any) -> Decision:
-        study, p = study_of(fitted), self.p[0] if self.p else 0.5
-        table = fitted.stress_for_life(list(self.life), at, p=p, stress=self.stress, **options)
-        name, lives = table.attrs["stress"], read_times(study, list(self.life))
+    def _stress(self, solved: Solved, at: Any, p: float, options: Any) -> Decision:
+        study, lives = solved.study, read_times(solved.study, list(self.life))
+        found = stress_table(solved, lives, at, p, self.stress, options)
+        name = found.table.attrs["stress"]
+        if len(found.table) > solved.count * len(lives):
+            raise DataError("life= (--life) is for one value of each other stress. Give one.")
         held = {key: value for key, value in (at or {}).items() if not names_stress(key, name)}
         where = "".join(f", at {key} = {value}" for key, value in held.items())
         subject = (
@@ -124,44 +133,43 @@ class Decisions(NamedTuple):
         def text(value: float) -> str:
             return words.level_text(study, {name: float(f"{value:.4g}")})
 
+        least = own_domain(study.columns[name])[0]
         return Decision(
             "stress_for_life",
-            state_first(solved_of(fitted).groups, subject, table, text),
+            state_first(solved.groups, subject, found.table, text, least),
             f"The {name} at which {words.percent(p)} fail by each life",
-            table,
+            *found,
             [held],
-            findings_in(table, "stress_for_life"),
             [f"{name}_for_B{100 * p:.10g}_of_{life:.10g}" for life in lives],
             {"p": p, "stress": name},
         )
 
-    def whereabouts(self, at: Any, mission: Any) -> dict[str, Any]:
+    def whereabouts(self, at: Any, mission: Any) -> tuple[Any, Any]:
         """Of the fleet: its own stresses come first, and the conditions of use give the rest."""
         if self.fleet is None:
-            return {}
+            return None, None
 
         def is_own(name: Any) -> bool:
             return self.fleet is not None and any(names_stress(h, name) for h in self.fleet)
 
         if mission is not None and any(map(is_own, mission)):
             mission = None
-        return {"at": {n: v for n, v in (at or {}).items() if not is_own(n)}, "mission": mission}
+        return {name: value for name, value in (at or {}).items() if not is_own(name)}, mission
 
-    def _forecast(self, fitted: Fit | Fits, at: Any, mission: Any, options: Any) -> Decision:
-        where, study = self.whereabouts(at, mission), study_of(fitted)
-        table = fitted.forecast(list(self.forecast), self.fleet, **where, **options)
-        units, times = f"{table.attrs['units']:,} units", read_times(study, list(self.forecast))
-        units = f"the fleet's {units}" if where else f"the {units} still on test"
-        among = units if isinstance(fitted, Fit) else "each group's units"
-        time = words.time_text(study, times[0])
+    def _forecast(self, solved: Solved, at: Any, mission: Any, options: Any) -> Decision:
+        where, times = self.whereabouts(at, mission), read_times(solved.study, list(self.forecast))
+        found = forecast_table(solved, times, self.fleet, *where, options)
+        units = f"{found.table.attrs['units']:,} units"
+        units = f"the {units} still on test" if self.fleet is None else f"the fleet's {units}"
+        among = units if solved.groups is None else "each group's units"
+        time = words.time_text(solved.study, times[0])
         subject = f"Among {among}, the number expected to fail within a further {time}"
         return Decision(
             "forecast",
-            state_first(solved_of(fitted).groups, subject, table, words.number),
+            state_first(solved.groups, subject, found.table, words.number, -np.inf),
             f"Failures among {units} within a further time",
-            table,
-            [where.get("at", {})],
-            findings_in(table, "forecast"),
+            *found,
+            [where[0] or {}],
             [f"failures_within_{t:.10g}" for t in times],
         )
 
@@ -179,10 +187,9 @@ class Decisions(NamedTuple):
                 whose = f"{where} of a unit that has survived {words.life_text(study, age)}".strip()
             after, more = f"_after_{age:.10g}", {"age": age}
 
-        def ask(kind: Any, values: Sequence[float]) -> tuple[pd.DataFrame, list[Any]]:
+        def ask(kind: Any, values: Sequence[float]) -> Reply:
             estimand = about_life(study, kind, values, at, mission, age, self.at_each)
-            answers = answer(solved, estimand._replace(reliability=kind == SCORE), options)
-            return as_table(solved, estimand, answers), answers.findings
+            return reply(solved, estimand._replace(reliability=kind == SCORE), options)
 
         table, findings = ask(QUANTILE, fractions := self.p or [LEADING_FRACTION])
         life = "life" if age is None else "remaining life"
@@ -196,8 +203,8 @@ class Decisions(NamedTuple):
             " ".join(said),
             f"{life.capitalize()} {whose}",
             table,
-            uses,
             findings,
+            uses,
             [f"B{100 * p:.10g}{after}" for p in fractions],
             more,
         )
@@ -211,8 +218,8 @@ class Decisions(NamedTuple):
             state_first(solved.groups, subject, table, words.chance),
             f"Reliability {whose}",
             table,
-            uses,
             findings,
+            uses,
             [f"reliability_at_{t:.10g}{after}" for t in times],
             more,
         )

@@ -12,7 +12,7 @@ from jaxalt.engine import resources
 from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.estimates import solve_one
-from jaxalt.results.cautions import Caution
+from jaxalt.inference.group_findings import Caution
 from jaxalt.study.degradation.design import drift_design
 from jaxalt.study.degradation.reading.labels import UNUSED
 from jaxalt.study.degradation.reading.table import COPY
@@ -69,13 +69,14 @@ def _say_batches(solved: Solved, name: str, _: int, p_value: float) -> str:
         Reading("each is to be fitted alone", {"by": name}),
         ignoring(name),
     )
-    return str(question) + shelf * (design.is_linear and not (model.lots or design.columns))
+    is_stability = design.is_linear and not (model.lots or design.columns)
+    return f"{question}{shelf if is_stability else ''}"
 
 
 def _say_path(solved: Solved, number: int, p_value: float) -> str:
     study, own = solved.study, drift_design(solved.study).specification
     if study.table.group is not None:
-        solved = solve_one(study.subset(np.flatnonzero(study.table.group == number)), solved.device)
+        solved = solve_one(study.of_group(number), solved.device)
     fitting: list[tuple[float, str, str]] = []
     for paths in _BY_COST:
         with resources.using(device=solved.device):

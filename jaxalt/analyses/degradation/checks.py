@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError
-from jaxalt.findings import messages
 from jaxalt.inference.estimation.blocks import Block, Solved
 from jaxalt.inference.estimation.drift_attempts import best_attempts, blocks_of
 from jaxalt.inference.estimation.estimates import solve_study, to_check
@@ -22,7 +21,7 @@ from jaxalt.inference.likelihood_ratio import (
     ratio_test,
 )
 from jaxalt.inference.model_ranking import rank_models
-from jaxalt.inference.prediction.answers import COLUMNS, answer
+from jaxalt.inference.prediction.answers import COLUMNS, Reply, answer
 from jaxalt.inference.prediction.bound_options import BoundOptions, Request
 from jaxalt.inference.prediction.estimands import about_life, index_of
 from jaxalt.models.relationships import RELATIONSHIPS
@@ -216,10 +215,10 @@ def fit_paths(solved: Solved, paths: Iterable[str] = EXPONENTS) -> list[PathFit]
 
 def rank_paths(
     solved: Solved, at: Conditions, mission: Data | None, p: float, options: BoundOptions
-) -> pd.DataFrame:
+) -> Reply:
     """Best first. Each likelihood is of the readings as they were taken, so they compare."""
     solved = to_check(solved)
-    study, rows, warnings = solved.study, {}, []
+    study, rows, findings = solved.study, {}, []
     asked = at is not None or mission is not None or not study.columns
     for scale, path, status, fitted, block in fit_paths(solved):
         row: dict[str, Any] = {"status": status}
@@ -235,7 +234,7 @@ def rank_paths(
                 estimand = estimand._replace(quiet=True, mission_end=None)
             answers = answer(fitted, estimand, options)
             row |= dict(zip(COLUMNS, answers.values[0, 0], strict=True))
-            warnings += messages(answers.findings) if fitted is solved else []
+            findings += answers.findings if fitted is solved else []
     index = pd.MultiIndex.from_tuples(list(rows), names=["scale", "path"])
     table = pd.DataFrame(list(rows.values()), index)
     ranked = rank_models(table["log_likelihood"], table.pop("size"), study.table.count.sum())
@@ -245,5 +244,4 @@ def rank_paths(
     if asked:
         own = drift_design(study).specification
         table["ratio"] = table["estimate"] / table["estimate"][own.scale, own.path]
-    table.attrs = {"warnings": warnings}
-    return table
+    return Reply.carrying(table, findings)

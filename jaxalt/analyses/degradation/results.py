@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxalt.analyses.degradation import checks
-from jaxalt.analyses.degradation.estimands import StressForLife, about_property
+from jaxalt.analyses.degradation.estimands import about_property
 from jaxalt.analyses.degradation.residuals import residual_table
 from jaxalt.analyses.degradation.shelf_life import shelf_life_table
 from jaxalt.analyses.degradation.summary import DriftDescription, limits
@@ -113,7 +113,7 @@ def fit_degradation(
 
 
 class _Drifting(Predictions):
-    """The predictions that only a model of drift has. They take the options of the others."""
+    """The prediction that only a model of drift has. It takes the options of the others."""
 
     def property_at(
         self,
@@ -126,28 +126,6 @@ class _Drifting(Predictions):
     ) -> pd.DataFrame:
         """The median property at age `t`, or the value that the worst fraction `p` has passed."""
         return answer_table(self._solved, about_property(self._study, t, at, mission, p), options)
-
-    def stress_for_life(
-        self,
-        life: ArrayLike,
-        at: Conditions = None,
-        *,
-        p: float = 0.5,
-        stress: str | None = None,
-        **options: Unpack[BoundOptions],
-    ) -> pd.DataFrame:
-        """The stress at which the fraction `p` fails by `life`: for heat, the thermal index.
-
-        `at` gives the other stresses. The one that it leaves out is found, unless `stress` says.
-        """
-        question = StressForLife(self._study, life, at, p, stress)
-        table = answer_table(self._solved, question.estimand, options)
-        table.iloc[:], findings = question.in_own_unit(self._solved, table.to_numpy())
-        warnings = messages(findings)
-        table.attrs |= {"stress": question.effect.stress}
-        table.attrs["warnings"] = table.attrs["warnings"] + warnings
-        warn(warnings)
-        return table
 
 
 class DegradationFit(_Drifting, Fit):
@@ -179,9 +157,7 @@ class DegradationFit(_Drifting, Fit):
 
         The worst is first, and its `lower` is the shelf life. `attrs` has the tests for pooling.
         """
-        table = shelf_life_table(self._study, confidence)
-        warn(table.attrs["warnings"])
-        return table
+        return shelf_life_table(self._study, confidence).warned()
 
     def compare_paths(
         self,
@@ -196,9 +172,7 @@ class DegradationFit(_Drifting, Fit):
         That is the life by which the fraction `p` fails, and its `ratio` to this fit's.
         """
         with resources.using(device=self._solved.device):
-            table = checks.rank_paths(self._solved, at, mission, p, options)
-        warn(table.attrs["warnings"])
-        return table
+            return checks.rank_paths(self._solved, at, mission, p, options).warned()
 
     @property
     def limit(self) -> float:

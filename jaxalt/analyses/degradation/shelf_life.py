@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError
+from jaxalt.findings import Finding
 from jaxalt.inference.estimation.lines import Lines, log_u_bound, regress
+from jaxalt.inference.prediction.answers import Reply
 from jaxalt.inference.prediction.bound_options import read_request
 from jaxalt.models.random_effect import LOT
 from jaxalt.study import words
@@ -24,7 +26,7 @@ class _Batches(NamedTuple):
     p_intercepts: float = np.nan
 
 
-def shelf_life_table(study: Study, confidence: float) -> pd.DataFrame:
+def shelf_life_table(study: Study, confidence: float) -> Reply:
     request, design = read_request({"confidence": confidence, "side": "lower"}), drift_design(study)
     table, specification, model = study.table, design.specification, design.model
     if study.columns or model.repeated or model.curved or model.fits_exponent or model.censored:
@@ -55,14 +57,13 @@ def shelf_life_table(study: Study, confidence: float) -> pd.DataFrame:
     found.attrs = dict(zip(_Batches._fields[1:], pooling, strict=True))
     found.attrs |= {"shelf_life": float(found["lower"].iloc[0]), "confidence": confidence}
     oldest = table.lower[table.count > 0].max()
-    found.attrs["warnings"] = [_beyond(study, oldest)] if found["lower"].iloc[0] > oldest else []
-    return found
-
-
-def _beyond(study: Study, oldest: float) -> str:
-    return (
+    sentence = (
         f"The shelf life is beyond the oldest reading, at {words.life_text(study, oldest)}. "
         "ICH Q1E allows at most twice that age, and at most 12 months more."
+    )
+    is_beyond = found["lower"].iloc[0] > oldest
+    return Reply.carrying(
+        found, [Finding("shelf_life_beyond_readings", sentence)] if is_beyond else []
     )
 
 

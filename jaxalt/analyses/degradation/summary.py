@@ -18,11 +18,12 @@ from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.drift_attempts import gaps
 from jaxalt.inference.estimation.estimates import of_data_alone
 from jaxalt.inference.estimation.readings import Units
+from jaxalt.inference.group_findings import Caution
 from jaxalt.inference.likelihood_ratio import chi_square_tail
 from jaxalt.inference.prediction.answers import COLUMNS
 from jaxalt.inference.prediction.beyond_readings import beyond_readings, progress, stops_short
 from jaxalt.inference.prediction.bound_options import Request
-from jaxalt.results.cautions import FEW, Caution, of_lots, optimistic
+from jaxalt.results.cautions import FEW, of_lots, optimistic
 from jaxalt.results.description import ENOUGH_FOR_FISHER, Description
 from jaxalt.results.equations import ModelText, say_fixed, write_model
 from jaxalt.results.summary import Summary, Wanted, prediction_record

@@ -103,10 +103,10 @@ class Questions:
         if self.constant:
             (rate,) = self._ask(solved, "failure_rate", [1.0], levels)
             found = [rate._replace(asked={})]
-            found = self._in_fit(found) * bool(self.hours) + found
+            found = self._in_fit(found) + found if self.hours else found
         else:
             # Under a mission the rate at an instant is only that of the step in which it falls.
-            instants = self.periods * (self._mission is None)
+            instants = self.periods if self._mission is None else []
             rates = self._ask(solved, "failure_rate", instants, levels)
             found = self._average_rates(solved, levels) + self._in_fit(rates)
         lives = self._ask(solved, "quantile", self.p, levels)

@@ -1,5 +1,6 @@
 """The demonstrations of many groups, such as a list of products, with a row for each."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,15 +17,14 @@ from jaxalt.inference.estimation.demonstration import Exposure
 from jaxalt.inference.prediction.bound_options import BoundOptions
 from jaxalt.results.cautions import code_column
 from jaxalt.results.fits import Fits
-from jaxalt.results.opening import what_to_give
+from jaxalt.results.opening import span_of, what_to_give
+from jaxalt.results.overview import say_reasons
 from jaxalt.results.predictions import description_of, solved_of, study_of
 from jaxalt.results.summary import FRACTIONS, Summary
 from jaxalt.study import words
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
 from jaxalt.text import Section
-
-_MOST_REASONS_SHOWN = 10
 
 
 class Listing(NamedTuple):
@@ -62,12 +62,7 @@ def list_groups(
         summary.opening.extend(["No conditions of use were given.", what_to_give(study)])
     else:
         table = _add_bounds(summary, Questions(solved, at, p, t, mission, options), table, records)
-    if len(reasons):
-        shown = [
-            f"{words.group_name(g)}: {why}" for g, why in reasons[:_MOST_REASONS_SHOWN].items()
-        ]
-        shown += ["--output and --json give the rest."] if len(reasons) > len(shown) else []
-        summary.extra.append(Section("Groups without bounds", shown))
+    summary.extra.extend(say_reasons("Groups without bounds", reasons))
     cautions = code_column(described.cautions, len(fits))
     return Listing(summary, table.assign(cautions=cautions, reason=reasons.reindex(table.index)))
 
@@ -140,13 +135,9 @@ def _state_range(questions: Questions, figure: Figure) -> str:
     study, groups, bounds = questions.study, questions.solved.groups, figure.safe[:, 0, -1]
     if np.isnan(bounds).all():
         return "No group has a bound."
-    low, high = (
-        f"{wording.amount(study, figure, bounds[k])} ({words.group_name(groups[k])})"
-        for k in (np.nanargmin(bounds), np.nanargmax(bounds))
-    )
     level, side = words.percent(questions.confidences[-1]), "upper" if figure.is_risk else "lower"
     subject = f"{wording.subject(study, figure)} {questions.places[0]}".rstrip()
-    span = f"runs from {low} to {high}"
+    span = f"runs {span_of(bounds, groups, partial(wording.amount, study, figure))}"
     if np.nanmin(bounds) == np.nanmax(bounds):
         span = f"is {wording.amount(study, figure, np.nanmin(bounds))} for each group that has one"
     return f"The {level} {side} bound on the {subject} {span}."

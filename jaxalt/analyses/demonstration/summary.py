@@ -15,11 +15,11 @@ from jaxalt.engine import resources
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.demonstration import Exposure, credited_in_full, estimate_rate
 from jaxalt.inference.estimation.parameters import statuses
+from jaxalt.inference.group_findings import Caution
 from jaxalt.inference.prediction.answers import COLUMNS, answer_table
 from jaxalt.inference.prediction.bound_options import POSTERIOR, BoundOptions
 from jaxalt.inference.prediction.chi_square import METHOD
 from jaxalt.inference.prediction.estimands import about_parameters
-from jaxalt.results.cautions import Caution
 from jaxalt.results.description import Description
 from jaxalt.results.equations import ModelText
 from jaxalt.results.summary import FRACTIONS, Summary
@@ -260,7 +260,7 @@ def equivalent_times(
         "Time in use goes by the mission's average rate of ageing to "
         f"{words.time_text(questions.study, period)}."
     )
-    return times, note * (questions.situations.pieces is not None)
+    return times, "" if questions.situations.pieces is None else note
 
 
 def _add_legs(summary: Summary, questions: Questions, exposure: Exposure, situation: int) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxalt.analyses.demonstration.figures import Figure, Questions
+from jaxalt.results.opening import claim_of
 from jaxalt.study import words
 from jaxalt.study.assumptions import Assumptions
 from jaxalt.study.study import Study
@@ -52,18 +53,13 @@ def claim(questions: Questions, figure: Figure, situation: int) -> str:
     study, parts = questions.study, []
     certainty = "probability" if questions.priors else "confidence"
     for level, values in zip(questions.confidences, figure.values[0, situation], strict=True):
-        low, high = values[2:]
-        has_high = high < (1 if figure.quantity == "reliability" else np.inf)
-        if low > 0 and has_high:
-            first = amount(study, figure, low).partition(" ")[0]  # the unit is said once
-            bounds = f"between {first} and {amount(study, figure, high)}"
-        elif has_high:
-            bounds = f"at most {amount(study, figure, high)}"
-        elif low > 0:
-            bounds = f"at least {amount(study, figure, low)}"
-        else:
+        ends = {"lower": values[2], "upper": values[3]}
+        end = 1 if figure.quantity == "reliability" else np.inf
+        inner = {"lower": values[2] > 0, "upper": values[3] < end}
+        found = {side: amount(study, figure, v) for side, v in ends.items() if inner[side]}
+        if not found:
             return f"the test shows nothing of the {subject(study, figure)}"
-        parts.append(f"{bounds} with {words.percent(level)} {certainty}")
+        parts.append(f"{claim_of(found)} with {words.percent(level)} {certainty}")
     return f"the {subject(study, figure)} is {', and '.join(parts)}"
 
 

@@ -9,7 +9,7 @@ from jaxalt.engine import resources
 from jaxalt.engine.batch import run
 from jaxalt.engine.compiling import Kernel
 from jaxalt.inference.estimation.blocks import Solved
-from jaxalt.inference.prediction.answers import by_lot
+from jaxalt.inference.prediction.answers import items_of
 from jaxalt.inference.prediction.bounds import Items
 from jaxalt.inference.prediction.estimands import (
     Estimand,
@@ -35,15 +35,9 @@ def breakdown(
     shape, count = (solved.count, estimand.size), len(modes_of(solved).names)
     whole = Breakdown(np.full(shape, np.nan), *np.full((3, *shape, count), np.nan))
     with resources.using(device=solved.device):
-        for own, part, asked in by_lot(solved, estimand, []):
-            for block in own.blocks:
-                known, make = part.for_block(block)
-                positions, numbers = np.nonzero(np.tile(known, (len(block.members), 1)))
-                if len(numbers):
-                    place = block.members[positions], np.arange(estimand.size)[asked][numbers]
-                    found = _of_items(Items(block, QUANTILE, make, positions, numbers))
-                    for all_sets, values in zip(whole, found, strict=True):
-                        all_sets[place] = values
+        for items, numbers in items_of(solved, estimand):
+            for all_sets, values in zip(whole, _of_items(items), strict=True):
+                all_sets[items.block.members[items.positions], numbers] = values
     return estimand, whole
 
 

@@ -13,7 +13,8 @@ from jaxalt.analyses.modes.one_mode import solve_mode
 from jaxalt.findings import Finding
 from jaxalt.inference.checks.review import Checked, run_checks
 from jaxalt.inference.estimation.lot_effects import compare_with_pooled
-from jaxalt.results.cautions import Caution, of_coefficients
+from jaxalt.inference.group_findings import Caution
+from jaxalt.results.cautions import of_coefficients
 from jaxalt.results.description import Description
 from jaxalt.results.equations import ModelText
 from jaxalt.results.lot_summary import say_new_lot

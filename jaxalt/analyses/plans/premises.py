@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,9 +41,7 @@ class Truth(NamedTuple):
 
     def stress(self, values: StressValues, shape: tuple[int, ...]) -> Stress:
         stress = centred(self.design.stress(values, shape), self.origin)
-        if self.design.constants is None:
-            return stress
-        return stress._replace(constants=np.tile(self.design.constants, (*shape[:-1], 1)))
+        return self.design.with_constants(stress, *shape[:-1])
 
     @property
     def drifts(self) -> bool:
@@ -113,8 +110,7 @@ class Premises(NamedTuple):
             for name, mode in self.modes.items()
         ]
         designs, models, origins, vectors, _ = zip(*own, strict=True)
-        whole = SimpleNamespace(**self._asdict(), typical=designs[0].typical)
-        design = CompetingDesign(whole, designs, {})
+        design = CompetingDesign(self, designs, {})
         return Truth(design, CompetingRisks(models), origins, np.concatenate(vectors), self.lots)
 
     def about(self, condition: StressValues, known: Sequence[str] = ()) -> Truth:

@@ -69,6 +69,9 @@ class Block:
             block.only(np.delete(np.arange(len(self.members)), list(failed))) if failed else block
         )
 
+    def with_model(self, model: Any) -> "Block":
+        return replace(self, model=model, sets=self.sets.but(cost=model.cost(self.rows(slice(1)))))
+
     def only(self, index: Index) -> "Block":
         return replace(self, members=self.members[index], estimate=pick(self.estimate, index))
 
@@ -99,7 +102,8 @@ class Solved:
     notes: Notes
     groups: Any = None  # an index with the label of each data set, or None for a single fit
     device: Any = None  # where its predictions run
-    kept: dict[str, Any] = field(default_factory=dict, init=False, compare=False)  # its other fits
+    # With priors, the fit without them, once that has been tried.
+    of_data: list["Solved | None"] = field(default_factory=list, init=False, compare=False)
 
     @property
     def specification(self) -> Specification:

@@ -141,7 +141,7 @@ def solve_modes(block: Block, work: str | None, solve: Callable[[Block, Batch], 
         return " ".join(passages)
 
     reasons = {at: Finding(own[min(own)].code, explain, at=at) for at, own in lacking.items()}
-    if block.sets.inspected and block.model.competing and len(names) > 1:
+    if are_tied(block):
         blocks = [fit_jointly(each, work) for each in blocks]
         for each in blocks:
             failed = np.searchsorted(block.members, each.members[each.estimate.verdict != CERTAIN])
@@ -150,12 +150,19 @@ def solve_modes(block: Block, work: str | None, solve: Callable[[Block, Batch], 
     return Parts(blocks, reasons, {at: own for at, own in notes.items() if at not in reasons})
 
 
+def are_tied(block: Block) -> bool:
+    """Inspections do not show which of the competing modes came first."""
+    return block.sets.inspected and block.model.competing and len(block.model.modes) > 1
+
+
+def joint_model(block: Block) -> CompetingRisks:
+    kind, apart = ModesInLots if block.specification.lot else CompetingRisks, block.model
+    return kind(apart.modes, joint=True, background=apart.background, alone=apart.alone)
+
+
 def fit_jointly(block: Block, work: str | None) -> Block:
     """From the modes' separate fits, in which a failure hides the others since the last look."""
-    kind, apart = ModesInLots if block.specification.lot else CompetingRisks, block.model
-    model = kind(apart.modes, joint=True, background=apart.background, alone=apart.alone)
-    starts = block.estimate.parameters
-    block = replace(block, model=model, sets=block.sets.but(cost=model.cost(block.rows(slice(1)))))
+    starts, block = block.estimate.parameters, block.with_model(joint_model(block))
     return replace(
         block, estimate=run_fits(fit_warm, batch_of(block.sets.study, block, work), starts)
     )

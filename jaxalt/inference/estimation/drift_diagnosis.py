@@ -121,7 +121,7 @@ class Diagnosis:
             credit = " They credit no acceleration, unless fixed= (--fixed) gives it."
             return (
                 f"{self._state_no_drift(at)} So life has no estimate. Its lower bounds are by "
-                f"Student's t{self._if_straight}.{credit * bool(self._block.model.terms)}"
+                f"Student's t{self._if_straight}.{credit if self._block.model.terms else ''}"
             )
 
         return Finding("no_drift", say)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from jaxalt.engine import resources
-from jaxalt.engine.cluster import portable
+from jaxalt.engine.devices import portable
 from jaxalt.errors import DataError, FitError
 from jaxalt.inference.estimation.blocks import Block, Notes, Parts, Solved
 from jaxalt.inference.estimation.competing_risks import ModeSets, solve_modes
@@ -47,12 +47,12 @@ def solve_groups(study: Study, device: Any = None) -> Solved:
 
 def of_data_alone(solved: Solved) -> Solved | None:
     """The fits without the priors. A single data set may have none."""
-    if "alone" not in solved.kept:
+    if not solved.of_data:
         solve, alone = solve_one if solved.groups is None else solve_groups, None
         with suppress(FitError):
             alone = solve(without_priors(solved.study), solved.device)
-        solved.kept["alone"] = alone
-    return solved.kept["alone"]
+        solved.of_data.append(alone)
+    return solved.of_data[0]
 
 
 def to_check(solved: Solved) -> Solved:

@@ -105,8 +105,7 @@ def _rough_offsets(model: RandomEffect, item: tuple[Rows, Array]) -> Array:
 
 
 def _with(block: Block, **sizes: int) -> Block:
-    model = replace(block.model, **sizes)
-    return replace(block, model=model, sets=block.sets.but(cost=model.cost(block.rows(slice(1)))))
+    return block.with_model(replace(block.model, **sizes))
 
 
 def _log_spread(p: Values) -> np.ndarray:

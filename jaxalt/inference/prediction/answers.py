@@ -69,18 +69,35 @@ class Answers(NamedTuple):
     details: dict[str, Any]
 
 
+class Reply(NamedTuple):
+    """Answers as the library gives them, and the findings behind the table's warnings."""
+
+    table: pd.DataFrame
+    findings: list[Finding]
+
+    @classmethod
+    def of(cls, answers: Answers, index: pd.Index) -> "Reply":
+        table = pd.DataFrame(answers.values.reshape(-1, 4), index, COLUMNS.view(), copy=False)
+        table.attrs = answers.details
+        return cls.carrying(table, answers.findings)
+
+    @classmethod
+    def carrying(cls, table: pd.DataFrame, findings: list[Finding]) -> "Reply":
+        table.attrs["warnings"] = messages(findings)
+        return cls(table, findings)
+
+    def warned(self, depth: int = 4) -> pd.DataFrame:
+        """The table, with its warnings raised at the caller of the public function."""
+        warn(self.table.attrs["warnings"], depth)
+        return self.table
+
+
 def answer_table(solved: Solved, estimand: Estimand, options: BoundOptions) -> pd.DataFrame:
-    """The answers as a prediction gives them, with their warnings raised at its caller."""
-    table = as_table(solved, estimand, answer(solved, estimand, options))
-    warn(table.attrs["warnings"], depth=4)
-    return table
+    return reply(solved, estimand, options).warned(depth=5)
 
 
-def as_table(solved: Solved, estimand: Estimand, answers: Answers) -> pd.DataFrame:
-    index = index_for(solved, estimand)
-    table = pd.DataFrame(answers.values.reshape(-1, 4), index, COLUMNS.view(), copy=False)
-    table.attrs = answers.details | {"warnings": messages(answers.findings)}
-    return table
+def reply(solved: Solved, estimand: Estimand, options: BoundOptions) -> Reply:
+    return Reply.of(answer(solved, estimand, options), index_for(solved, estimand))
 
 
 def index_for(solved: Solved, estimand: Estimand) -> pd.Index:
@@ -144,6 +161,17 @@ def by_lot(
             lacking = solved.count - len(solved.reasons) - sum(len(b.members) for b in own.blocks)
             findings += _not_tested(lacking, f"from lot {label!r}")
         yield own, estimand.only(numbers), numbers
+
+
+def items_of(solved: Solved, estimand: Estimand) -> Iterator[tuple[Items, np.ndarray]]:
+    """What each block can answer, with the number in the estimand of each item."""
+    for own, part, asked in by_lot(solved, estimand, []):
+        for block in own.blocks:
+            known, make = part.for_block(block)
+            positions, numbers = np.nonzero(np.tile(known, (len(block.members), 1)))
+            if len(numbers):
+                items = Items(block, part.quantity, make, positions, numbers)
+                yield items, np.arange(estimand.size)[asked][numbers]
 
 
 def _not_tested(count: int, what: str) -> list[Finding]:

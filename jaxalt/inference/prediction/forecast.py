@@ -1,6 +1,5 @@
 """How many of a fleet will fail, with an interval that allows for chance and for the estimates."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,10 +8,12 @@ import pandas as pd
 
 from jaxalt.engine import resources
 from jaxalt.errors import DataError, unknown_name
-from jaxalt.findings import Finding, messages
+from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import Solved
-from jaxalt.inference.prediction.answers import COLUMNS, answer
-from jaxalt.inference.prediction.bound_options import BoundOptions, request_for
+from jaxalt.inference.estimation.estimates import solve_one
+from jaxalt.inference.group_findings import count_groups, noted
+from jaxalt.inference.prediction.answers import Answers, Reply, answer
+from jaxalt.inference.prediction.bound_options import BoundOptions, Request, request_for
 from jaxalt.inference.prediction.doubts import many_without_estimate
 from jaxalt.inference.prediction.estimands import every_pair, in_situations, read_values
 from jaxalt.inference.prediction.own_lots import survivors_in_lots
@@ -33,7 +34,6 @@ from jaxalt.tables.notation.origin import Origin
 from jaxalt.tables.profiles import read_profiles
 
 _MOST_CHANCES = 40_000_000  # refits times rows of the fleet times periods
-_MOST_WARNINGS = 5
 _HEADERS = {"age": 0.0, "count": 1.0}  # and what stands for a column that is not there
 _DETAILS = ("confidence", "side", "method", "resamples", "seed")
 
@@ -104,11 +104,13 @@ def forecast_table(
     mission: Data | None,
     options: BoundOptions,
     by_period: bool = False,
-) -> pd.DataFrame:
+) -> Reply:
     """Each refit of a bootstrap, or draw from a posterior, gives one future of the whole fleet.
 
     `by_period` counts the failures since the time before, for times that rise.
     """
+    if solved.groups is not None:
+        return _for_groups(solved, t, fleet, at, mission, options)
     mission = None if mission is None else as_frame(mission)
     study, request = solved.study, request_for(solved.study, options | {"method": "bootstrap"})
     if study.specification.kind == "demonstration":
@@ -164,53 +166,39 @@ def forecast_table(
             "The interval takes the fleet to come from many lots. From a few, it is too narrow."
         )
         findings.append(Finding("fleet_of_lots", sentence))
-    table = pd.DataFrame(values, pd.Index(times, name="t"), COLUMNS.view())
-    table.attrs = {name: getattr(request, name) for name in _DETAILS}
-    table.attrs |= {"units": int(units.counts.sum()), "warnings": messages(findings)}
-    return table
+    answers = Answers(values, findings, _details(request, int(units.counts.sum())))
+    return Reply.of(answers, pd.Index(times, name="t"))
 
 
-def forecast_groups(
-    solved: Solved,
-    groups: pd.Index,
-    alone: Callable[[int], Solved],
-    t: Any,
-    fleet: Data | None,
-    at: Conditions,
-    mission: Data | None,
-    options: BoundOptions,
-) -> pd.DataFrame:
-    """Each group by itself, from the fit that `alone` makes of its number."""
-    study, request = solved.study, request_for(solved.study, options | {"method": "bootstrap"})
+def _details(request: Request, units: int) -> dict[str, Any]:
+    return {name: getattr(request, name) for name in _DETAILS} | {"units": units}
+
+
+def _for_groups(
+    solved: Solved, t: Any, fleet: Data | None, at: Conditions, mission: Any, options: BoundOptions
+) -> Reply:
+    """Each by itself. Their findings are counted by kind."""
+    study, groups = solved.study, solved.groups
+    if study.table.group is None:
+        raise DataError("A forecast makes its own resamples. Ask the fit itself.")
+    request = request_for(study, options | {"method": "bootstrap"})
     times = read_values(SCORE, read_times(study, t))[1]
     frame, mission = (None if each is None else as_frame(each) for each in (fleet, mission))
     frame, owner = (None, None) if frame is None else _owners(study, groups, frame)
-    values, units = np.full((len(groups), len(times), 4), np.nan), 0
-    warnings: dict[str, list[str]] = {}
+    values, units, notes = np.full((len(groups), len(times), 4), np.nan), 0, {}
     for number in (k for k in range(len(groups)) if k not in solved.reasons):
-        own, one = (
-            frame if frame is None or owner is None else frame[owner == number],
-            alone(number),
-        )
-        table = one.study.table
+        own = frame if frame is None or owner is None else frame[owner == number]
+        table = (alone := study.of_group(number)).table
         survivors = isinstance(study, DriftStudy) or table.count[table.upper == np.inf].any()
         if not (survivors if own is None else len(own)):
             values[number] = 0.0
             continue
-        found = forecast_table(one, times, own, at, mission, options)
+        one = solve_one(alone, solved.device)
+        found, notes[number] = forecast_table(one, times, own, at, mission, options)
         values[number], units = found.to_numpy(), units + found.attrs["units"]
-        for message in found.attrs["warnings"]:
-            warnings.setdefault(message, []).append(words.group_name(groups[number]))
-    said = [
-        f"For {words.counted(len(n), 'group')}, such as {n[0]}: {m}" for m, n in warnings.items()
-    ]
-    if len(said) > _MOST_WARNINGS:
-        said[_MOST_WARNINGS:] = ["Other groups have warnings too. Forecast each alone to see them."]
     index = groups if np.ndim(t) == 0 else every_pair(groups, pd.Index(times, name="t"))
-    table = pd.DataFrame(values.reshape(-1, 4), index, COLUMNS.view())
-    table.attrs = {name: getattr(request, name) for name in _DETAILS}
-    table.attrs |= {"units": units, "warnings": said}
-    return table
+    findings = count_groups(noted(notes), groups)
+    return Reply.of(Answers(values, findings, _details(request, units)), index)
 
 
 def _owners(

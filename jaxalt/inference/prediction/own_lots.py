@@ -12,8 +12,9 @@ from jaxalt.engine.compiling import Kernel
 from jaxalt.engine.repeating import key_of, seed_words
 from jaxalt.errors import DataError
 from jaxalt.inference.estimation.blocks import Solved
-from jaxalt.inference.estimation.posterior.sampling import FIRST_DRAWS, resampled
+from jaxalt.inference.estimation.posterior.sampling import resampled
 from jaxalt.inference.prediction.bound_options import Request
+from jaxalt.inference.prediction.posterior_draws import weighted_draws
 from jaxalt.inference.prediction.resamples import resample
 from jaxalt.models.competing_risks import CompetingRisks
 from jaxalt.models.records import SURVIVOR, Rows, pick
@@ -40,8 +41,7 @@ def survivors_in_lots(
         refits = resample(solved, count, "parametric", request.seed, request.plan).solved
         vectors = [each.estimate.parameters for each in refits.blocks]
     else:
-        size = 1 << (max(FIRST_DRAWS, 2 * count) - 1).bit_length()
-        sample = pick(block.posterior.sample(block.members, size, request.seed), 0)
+        sample = pick(block.posterior.sample(block.members, weighted_draws(count), request.seed), 0)
         vectors = [sample.vectors[resampled(sample[1], count)]]
     every = np.concatenate([block.estimate.parameters, *vectors])
     items = slicing((every, np.arange(len(every), dtype=np.uint32)))

@@ -9,9 +9,8 @@ from jaxalt.engine import resources
 from jaxalt.errors import DataError
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.posterior.sampling import FIRST_DRAWS, resampled
-from jaxalt.inference.prediction.answers import by_lot
+from jaxalt.inference.prediction.answers import items_of
 from jaxalt.inference.prediction.bound_options import read_count, read_seed
-from jaxalt.inference.prediction.bounds import Items
 from jaxalt.inference.prediction.credible import at_draws, transforms_of
 from jaxalt.inference.prediction.estimands import Estimand, about_parameters, every_pair
 from jaxalt.models.transforms import natural
@@ -21,6 +20,11 @@ _PLENTY = 1 << 18
 _MOST_VALUES = 200_000_000
 
 
+def weighted_draws(kept: int) -> int:
+    """How many it takes to keep so many of equal weight: a power of 2."""
+    return 1 << (max(FIRST_DRAWS, min(_SPARE * kept, max(2 * kept, _PLENTY))) - 1).bit_length()
+
+
 def draws_of(solved: Solved, estimand: Estimand, draws: int, seed: int) -> np.ndarray:
     """On the scale that users read, of shape (sets, numbers, draws)."""
     if solved.count * estimand.size * draws > _MOST_VALUES:
@@ -28,23 +32,17 @@ def draws_of(solved: Solved, estimand: Estimand, draws: int, seed: int) -> np.nd
             f"That is {solved.count * estimand.size * draws:,} numbers to keep; the limit is "
             f"{_MOST_VALUES:,}. Take fewer draws, or one group at a time."
         )
-    count = 1 << (max(FIRST_DRAWS, min(_SPARE * draws, max(2 * draws, _PLENTY))) - 1).bit_length()
     found = np.full((solved.count, estimand.size, draws), np.nan)
     shuffled = np.random.default_rng(seed).permutation(draws)
     with resources.using(device=solved.device):
-        for own, part, asked in by_lot(solved, estimand, []):
-            for block in own.blocks:
-                known, make = part.for_block(block)
-                positions, numbers = np.nonzero(np.tile(known, (len(block.members), 1)))
-                items = Items(block, part.quantity, make, positions, numbers)
-                for some, values, sample in at_draws(items, count, seed):
-                    kept = np.stack([resampled(each, draws)[shuffled] for each in sample[1]])
-                    values = np.take_along_axis(values, kept, 1) * (-1 if part.reliability else 1)
-                    place = np.arange(estimand.size)[asked][numbers[some]]
-                    shown = natural(transforms_of(part)[numbers[some]], values)[0]
-                    if part.at_start is not None:
-                        shown[part.at_start[numbers[some]]] = part.reliability
-                    found[block.members[positions[some]], place] = shown
+        for items, numbers in items_of(solved, estimand):
+            for some, values, sample in at_draws(items, weighted_draws(draws), seed):
+                kept = np.stack([resampled(each, draws)[shuffled] for each in sample[1]])
+                values = np.take_along_axis(values, kept, 1) * (-1 if estimand.reliability else 1)
+                shown = natural(transforms_of(estimand)[numbers[some]], values)[0]
+                if estimand.at_start is not None:
+                    shown[estimand.at_start[numbers[some]]] = estimand.reliability
+                found[items.block.members[items.positions[some]], numbers[some]] = shown
     return found
 
 

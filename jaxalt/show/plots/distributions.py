@@ -116,9 +116,8 @@ def draw_candidates(
             aicc = corrected_aic(rival.log_likelihood, estimated(rival), study.table.count.sum())
             title = f"{family.title}: AICc {aicc:,.1f}"
         lowest = number + columns >= len(candidates)
-        canvas.finish(
-            panel, "", words.time_title(study) * lowest, "Percent failed" if not column else ""
-        )
+        across_title = words.time_title(study) if lowest else ""
+        canvas.finish(panel, "", across_title, "" if column else "Percent failed")
         panel.set_title(canvas.literal(title, 38), loc="left", fontsize=canvas.SMALL + 0.5, pad=4)
 
     ax.set(xticks=[], yticks=[], frame_on=False)

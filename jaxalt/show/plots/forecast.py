@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from jaxalt.errors import DataError, warn
+from jaxalt.errors import DataError
 from jaxalt.inference.prediction.bound_options import BoundOptions
 from jaxalt.inference.prediction.estimands import read_values
 from jaxalt.inference.prediction.forecast import forecast_table
@@ -43,8 +43,9 @@ def forecast(
         raise DataError(f"The plot has room for {_MOST_PERIODS} periods, not for {len(ends):,}.")
     if len(ends) == 1:
         ends = ends * np.arange(1, _PERIODS + 1) / _PERIODS
-    table = forecast_table(solved_of(fit), ends, fleet, at, mission, options, by_period=True)
-    warn(table.attrs["warnings"])
+    table = forecast_table(
+        solved_of(fit), ends, fleet, at, mission, options, by_period=True
+    ).warned()
     axis, unit, hours = words.time_title(study), unit_asked(t), hours_in_unit(study)
     if hours and unit in HOURS_IN:
         axis, ends = unit.capitalize(), ends * hours / HOURS_IN[unit]

@@ -66,7 +66,7 @@ def profiles(
     title = "Stress in the mission" if data is None else "Stress during the test"
     if cut or (data is None and table.repeats.any()):
         title += ": the first cycles"
-    entries = entries * (len(entries) <= _MOST_NAMED) + list(kinds.values())
+    entries = (entries if len(entries) <= _MOST_NAMED else []) + list(kinds.values())
     return canvas.finish(
         ax, title, words.time_title(study), words.stress_title(study, stress), entries
     )

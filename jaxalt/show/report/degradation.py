@@ -33,7 +33,7 @@ def describe_model(fit: Fit, page: Page, asked: Asked) -> None:
     chapter.figure("plot of the residuals", partial(residuals, fit), caption, 3.2)
     chapter.verdicts(checked, "path")
     with chapter.attempt("The ranking of paths"):
-        table = rank_paths(solved, at, mission, asked.p[0], asked.fisher)
+        table = rank_paths(solved, at, mission, asked.p[0], asked.fisher).table
         section, warnings = describe_paths(solved, table, words.name_life(asked.p[0]))
         stated = drift_design(solved.study).specification
         own = table.index.get_loc((stated.scale, stated.path))

@@ -12,8 +12,9 @@ from typing import Any
 from jaxalt.study.study import Study
 
 _FLAGS = {"at": "use", "t": "at-time", "method": "bounds", "interactions": "interaction"}
+_FLAGS |= {"at_each": "use-each"}
 _OPTIONS = (
-    "allow_boundary|at|by|censored|count|distribution|entry|failed|failures|fixed|ignore|"
+    "allow_boundary|at|at_each|by|censored|count|distribution|entry|failed|failures|fixed|ignore|"
     "interactions|limit|limit_fraction|lot|measured|method|mission|mode|own_start|path|plan|"
     "population|prior|profiles|readouts|scale|sigma|stopped|t|tested|threshold|time|unit|without"
 )
@@ -21,6 +22,7 @@ _PHRASES = {
     "goodness_of_fit_test()": "a test of goodness of fit",
     "term_tests()": "a separate analysis",
     "compare_paths()": "the ranking of paths",
+    "quantile()": "the life at a given stress",
     "rates()": "each level's own rate",
     "lot_effects()": "the table of lots",
     "summary(at=…)": "this page",

@@ -91,9 +91,13 @@ def report(
     title = "Accelerated life test report" if title is None else str(title)
     page = Page(title, PlainWords([*users_text(study), *named]))
     with _ONE_AT_A_TIME, collecting_seldom(), page.keeping_warnings():
-        use, (at, pair) = None, split_pair(fit_or_fits, at)
-        is_given = at is not None or mission is not None or not study.columns
-        if is_given and not decisions.settle_use(study, at, mission):
+        use, (at, pair) = None, split_pair(study, at)
+        left = decisions.of_new_units(study, at, mission)
+        if (
+            left.at is not None
+            or left.mission is not None
+            or not (study.columns or decisions.at_each is not None)
+        ):
             if isinstance(fit_or_fits, Fit) and len(both := conditions_of(study, at, mission)) == 2:
                 at, pair = both[0], both
             use = curves.read_use(study, at, mission)

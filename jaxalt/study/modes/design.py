@@ -20,9 +20,10 @@ class CompetingDesign(Design):
     life_power = None
 
     def __init__(self, whole: Any, modes: Sequence[Design], present: Mapping[str, Any]) -> None:
-        """`whole` is the study, or its design for all levels. `modes` include the background."""
+        """`whole` has the product's specification and columns. `modes` include the background."""
         self.specification, self.columns = modes_of(whole), whole.columns
-        self.modes, self.present, self.typical = modes, present, whole.typical
+        self.modes, self.present = modes, present
+        self.typical = {name: value for own in modes for name, value in own.typical.items()}
         named = list(zip(self.specification.names, modes, strict=False))
         self.fixed = {parameter_name(n, key): v for n, own in named for key, v in own.fixed.items()}
         self.all_terms = [

@@ -92,7 +92,8 @@ def test_the_stress_for_a_life_under_a_root_or_an_own_transform():
     life = f"{fit.quantile(0.5, {'volts': 9})['estimate'].item() / 24} days"
     found = fit.stress_for_life(life).iloc[0].drop("std_error")
     assert found["estimate"] == pytest.approx(9)
-    with pytest.raises(jaxalt.DataError, match="fit that as 'linear'"):
-        fit_drift_by({"volts": lambda volts: volts**0.5}).stress_for_life(life)
-    advised = fit_drift_by({"root": "linear"}).stress_for_life(life).iloc[0].drop("std_error")
-    np.testing.assert_allclose(advised**2, found, rtol=1e-6)
+    straight = fit_drift_by({"root": "linear"}).stress_for_life(life).iloc[0].drop("std_error")
+    np.testing.assert_allclose(straight**2, found, rtol=1e-6)
+    own = fit_drift_by({"volts": lambda volts: volts**0.5})
+    profiled = (each.stress_for_life(life, method="likelihood") for each in (fit, own))
+    np.testing.assert_allclose(*profiled, rtol=1e-5)

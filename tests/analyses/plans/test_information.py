@@ -7,7 +7,8 @@ import pytest
 from scipy import integrate, special, stats
 
 from jaxalt import FitError
-from jaxalt.planning import PlanningValues, evaluate
+from jaxalt.analyses.plans.evaluation import evaluate
+from jaxalt.analyses.plans.values import PlanningValues
 
 VOLTS, USE = {"volts": "power"}, {"volts": 10}
 LINE = {"intercept": math.log(1e6), "volts": -2.0}

@@ -8,7 +8,10 @@ import pytest
 
 import jaxalt
 from jaxalt import DataError, FitError
-from jaxalt.planning import PlanningValues, evaluate, optimize, simulate
+from jaxalt.analyses.plans.evaluation import evaluate
+from jaxalt.analyses.plans.optimization import optimize
+from jaxalt.analyses.plans.trials import simulate
+from jaxalt.analyses.plans.values import PlanningValues
 
 K = 8.617333262e-5
 VOLTS = {"volts": "power"}

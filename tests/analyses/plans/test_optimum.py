@@ -7,7 +7,9 @@ import pytest
 from scipy import integrate
 
 from jaxalt import FitError
-from jaxalt.planning import PlanningValues, evaluate, optimize
+from jaxalt.analyses.plans.evaluation import evaluate
+from jaxalt.analyses.plans.optimization import optimize
+from jaxalt.analyses.plans.values import PlanningValues
 
 USE = {"volts": 10}
 VALUES = {"intercept": math.log(1e6), "volts": -2.0, "shape": 2.0}

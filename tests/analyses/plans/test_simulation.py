@@ -9,7 +9,9 @@ from scipy import stats
 
 import jaxalt
 from jaxalt.analyses.plans import evaluation
-from jaxalt.planning import PlanningValues, evaluate, simulate
+from jaxalt.analyses.plans.evaluation import evaluate
+from jaxalt.analyses.plans.trials import simulate
+from jaxalt.analyses.plans.values import PlanningValues
 
 VOLTS, USE = {"volts": "power"}, {"volts": 10}
 VALUES = {"intercept": math.log(1e6), "volts": -2.0, "shape": 2.0}

@@ -3,14 +3,13 @@
 from dataclasses import replace
 
 from jaxalt.inference.estimation.blocks import Block, Notes, Reasons
-from jaxalt.inference.estimation.competing_risks import ModeSets
+from jaxalt.inference.estimation.competing_risks import ModeSets, are_tied, joint_model
 from jaxalt.inference.estimation.demonstration import solve_demonstration
 from jaxalt.inference.estimation.drift_attempts import best_attempts, blocks_of
 from jaxalt.inference.estimation.grouping import TableSets, make_blocks
 from jaxalt.inference.estimation.lots import room_for_lots
 from jaxalt.models.competing_risks import CompetingRisks
 from jaxalt.models.demonstrated import Demonstrated
-from jaxalt.models.modes_in_lots import ModesInLots
 from jaxalt.models.protocol import Model
 from jaxalt.models.random_effect import LOT, RandomEffect
 from jaxalt.study.assumptions import Assumptions, at_middle
@@ -46,9 +45,8 @@ def _sized(block: Block) -> Block:
         lots = int(block.rows(slice(None)).extra[LOT].max()) + 1
         return replace(model, lots=room_for_lots(lots))
 
-    model = with_lots(block.model)
-    if isinstance(model, CompetingRisks):
-        joint = block.sets.inspected and model.competing and len(model.modes) > 1
-        kind = ModesInLots if joint and block.specification.lot else CompetingRisks
-        model = kind(tuple(map(with_lots, model.modes)), model.competing, joint, model.background)
-    return replace(block, model=model, sets=block.sets.but(cost=model.cost(block.rows(slice(1)))))
+    if not isinstance(block.model, CompetingRisks):
+        return block.with_model(with_lots(block.model))
+    modes = tuple(map(with_lots, block.model.modes))
+    block = replace(block, model=replace(block.model, modes=modes))
+    return block.with_model(joint_model(block) if are_tied(block) else block.model)
