@@ -1,8 +1,7 @@
-"""An own relationship's speed beside SciPy, and the coverage of a fatigue limit and of forecasts.
+"""An own relationship's speed beside SciPy, and the coverage of a fatigue limit.
 
 python -m benchmarks.relationships [--sets 2000]
 python -m benchmarks.relationships --designs F [--tests 1000] [--resamples 99]
-python -m benchmarks.relationships --forecasts 1000
 """
 
 import subprocess
@@ -94,41 +93,11 @@ def speed(sets: int, device: Any) -> None:
     )
 
 
-def forecasts(tests: int, device: Any) -> None:
-    """500 Weibull units, watched until ten should have failed, and then for as long again."""
-    random, held, stop = np.random.default_rng(0), [], np.sqrt(-np.log1p(-0.02))
-    for seed in range(tests):
-        life = random.weibull(2, 500)
-        failed = life[life <= stop]
-        data = pd.DataFrame(
-            {
-                "time": [*failed, stop],
-                "failed": [*np.ones(len(failed)), 0],
-                "count": [*np.ones(len(failed)), 500 - len(failed)],
-            }
-        )
-        if len(failed) > 1:
-            found = jaxalt.fit(data, device=device).forecast(
-                stop, confidence=0.9, resamples=500, seed=seed
-            )
-            later = ((life > stop) & (life <= 2 * stop)).sum()
-            held.append([found["lower"].item() <= later, later <= found["upper"].item()])
-    shares = [*np.mean(held, 0), np.all(held, 1).mean()]
-    show(
-        ["Tests", "Lower end held", "Upper end", "90% interval"],
-        [[len(held), *(f"{s:.1%}" for s in shares)]],
-    )
-
-
 def main() -> None:
-    given = options(
-        __doc__, sets=2000, designs="", forecasts=0, tests=1000, resamples=99, ask="life"
-    )
+    given = options(__doc__, sets=2000, designs="", tests=1000, resamples=99, ask="life")
     warnings.simplefilter("ignore")
     if given.designs:
         show_coverage({"F": FATIGUE}, given)
-    elif given.forecasts:
-        forecasts(given.forecasts, given.device)
     else:
         speed(given.sets, given.device)
 

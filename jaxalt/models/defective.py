@@ -18,7 +18,7 @@ class DefectivePopulation(Wrapper):
     """F(t) = weak_fraction · G(t), where G is the distribution that it wraps."""
 
     own = (Parameter("weak_fraction", LOGIT),)
-    meaning = "Only the share weak_fraction of the units can fail, and the equation is theirs."
+    meaning = "Only a share of the units, weak_fraction, can fail, and the equation is theirs."
     chance_gain = 1.35
     no_maximum = (
         "These data cannot tell the share of units that can fail from the scale of their life: "

@@ -27,7 +27,7 @@ class MixedPopulation(Wrapper):
 
     own = (Parameter("weak_fraction", LOGIT),)
     split: ClassVar[tuple[str, ...]] = ("intercept", "sigma", "shape")
-    meaning = "The share weak_fraction of the units is weak, and the rest are strong."
+    meaning = "A share of the units, weak_fraction, is weak, and the rest are strong."
     chance_gain = 5.5
     no_maximum = (
         "These data show one population only: the likelihood has no peak with three or more "

@@ -19,6 +19,7 @@ from jaxalt.objectives.quantities import QUANTILE, Arguments, Quantity
 
 NODES = np.cos(np.pi * (np.arange(33) + 0.5) / 33)
 TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(NODES, len(NODES) - 1))
+_LEAST_SLOPE = 1e-9
 
 
 def node_weights(x: Any) -> Array:
@@ -53,7 +54,9 @@ def _stress_at_life(model: Model, vector: Array, arguments: Arguments) -> Array:
             return QUANTILE(model, vector, at_stress(arguments, x)) - log_life
         return QUANTILE.miss(model, vector, at_stress(arguments, x), log_life)
 
-    sign = jnp.sign(jax.lax.stop_gradient(jax.jvp(spare, (start,), (jnp.ones(()),))[1]))
+    # There is no slope where all that can fail have done so. Stress is then taken to shorten life.
+    slope = jax.lax.stop_gradient(jax.jvp(spare, (start,), (jnp.ones(()),))[1])
+    sign = jnp.where(slope > _LEAST_SLOPE, 1.0, -1.0)
     return solve_increasing(lambda x: sign * spare(x), start, 0.1)
 
 

@@ -23,7 +23,11 @@ from jaxalt.text import Section
 def add_populations(solved: Solved, summary: Summary, wanted: Wanted) -> Summary:
     share, details = summary.parameters.loc["weak_fraction"], wanted.predictor.details
     is_mixed = bool(solved.blocks[0].model.twins)
-    subject = "The weak share" if is_mixed else "The share that can fail"
+    subject = "weak share" if is_mixed else "share that can fail"
+    # In a report it stands under a bound of another kind.
+    subject = (
+        f"By Fisher bounds, the {subject}" if details["method"] == "fisher" else f"The {subject}"
+    )
     said = [state(subject, share.to_dict(), words.chance, details)]
     with resources.using(device=solved.device):
         test = population_test(solved)

@@ -11,6 +11,7 @@ from jaxalt.findings import Finding, messages, without
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.prediction import estimands
 from jaxalt.inference.prediction.answers import COLUMNS, answer
+from jaxalt.inference.prediction.beyond_readings import beyond_readings
 from jaxalt.inference.prediction.bound_options import POSTERIOR, BoundOptions, Request
 from jaxalt.inference.prediction.doubts import many_without_estimate
 from jaxalt.inference.prediction.estimands import Estimand
@@ -85,6 +86,14 @@ class Predictor:
         for name, value in answers.details.items():  # the plan is empty where nothing was simulated
             self.details[name] = max(value, self.details.get(name, value))
         return answers.values
+
+    def lead_with(self, p: float, lives: Sequence[float]) -> None:
+        """Of all the lives, those in the headline say how far they lie beyond any readings."""
+        code, found = (
+            "life_beyond_readings",
+            beyond_readings(self._solved, np.array([lives]), name_life(p)),
+        )
+        self.found = [each for each in found if each.code == code] + without(self.found, code)
 
     @property
     def bounds_name(self) -> str:

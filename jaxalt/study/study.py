@@ -20,7 +20,6 @@ from jaxalt.tables.files.reader import Source, as_frame
 from jaxalt.tables.life import life_table
 from jaxalt.tables.notation.headers import matching_columns, same_unit
 from jaxalt.tables.notation.origin import Origin, shown
-from jaxalt.tables.notation.units import SYMBOLS
 from jaxalt.tables.profiles import read_profiles
 from jaxalt.tables.records import LifeTable, ProfileTable, StressColumn
 
@@ -168,8 +167,7 @@ class Study:
         column = self.columns.get(stress)
         if isinstance(value, str) or column is None:
             return f"{stress} = {value}"
-        unit = SYMBOLS.get(column.unit or "", column.unit)
-        return f"{stress} = {value:.10g}" + (f" {unit}" if unit else "")
+        return f"{stress} = {value:.10g} {column.symbol or ''}".rstrip()
 
 
 def distinct(keys: Sequence[np.ndarray], rows: int) -> tuple[np.ndarray, np.ndarray]:

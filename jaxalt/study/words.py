@@ -11,7 +11,6 @@ import numpy as np
 
 from jaxalt.study.study import Study
 from jaxalt.tables.files.examples import example_path
-from jaxalt.tables.notation.units import SYMBOLS
 from jaxalt.tables.profiles import ONLY_PROFILE
 
 METHOD_TITLES = {
@@ -66,7 +65,8 @@ def name_life(p: float) -> str:
 
 
 def define_life(p: float) -> str:
-    return f"The {name_life(p)} is the time by which {percent(p)} fail."
+    ppm = f", or {number(1e6 * p, 10)} ppm," if p <= 0.001 else ""
+    return f"The {name_life(p)} is the time by which {percent(p)}{ppm} fail."
 
 
 def group_name(label: Any) -> str:
@@ -103,7 +103,7 @@ def time_title(study: Study) -> str:
 
 
 def stress_title(study: Study, stress: str) -> str:
-    return _with_unit(stress, _unit(study, stress))
+    return _with_unit(stress, study.columns[stress].symbol)
 
 
 def life_text(study: Study, value: float) -> str:
@@ -151,14 +151,9 @@ def level_text(study: Study, condition: Mapping[str, Any]) -> str:
     def one(stress: str, value: Any) -> str:
         if isinstance(value, str):
             return value
-        return f"{value:.10g} {_unit(study, stress) or ''}".rstrip()
+        return f"{value:.10g} {study.columns[stress].symbol or ''}".rstrip()
 
     return ", ".join(one(stress, value) for stress, value in condition.items())
-
-
-def _unit(study: Study, stress: str) -> str | None:
-    unit = study.columns[stress].unit
-    return SYMBOLS.get(unit or "", unit)
 
 
 def _with_unit(name: str, unit: str | None) -> str:

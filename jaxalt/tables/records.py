@@ -8,6 +8,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from jaxalt.tables.notation.units import SYMBOLS
+
+# For a header in lower case. One such as mv is left alone, as it might be mV or MV.
+_CAPITALISED = {each.lower(): each for each in ("V", "kV", "W", "kW", "kPa", "MPa", "GPa", "Hz")}
 NO_MODE = -1  # in extra["mode"], for a survivor whose row names no failure mode
 
 
@@ -21,6 +25,11 @@ class StressColumn:
     domain: tuple[float, float] = (-math.inf, math.inf)  # open; in kelvin for a temperature
     unit: str | None = None  # "C", "K" or "F" for a temperature; otherwise the header's, if any
     levels: tuple[str, ...] = ()  # a category's levels, in sorted order
+
+    @property
+    def symbol(self) -> str | None:
+        """Of its unit, as it stands after a value."""
+        return (SYMBOLS | _CAPITALISED).get(self.unit or "", self.unit)
 
 
 @dataclass(frozen=True)

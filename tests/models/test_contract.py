@@ -1,6 +1,6 @@
 """What every model, and every pair of models that stack, must do."""
 
-from functools import cache
+from functools import cache, partial
 
 import jax
 import numpy as np
@@ -28,9 +28,8 @@ def each_of(names, usual=None):
 
 
 every_model = each_of(CASES)
-# Every stack is held to SciPy's maximum. Where a test compiles for long, these stand for the rest,
-# to keep CI well within its 25 minutes.
-most_models = each_of(CASES, [*(name for name in CASES if name not in PAIRS), "lots steps"])
+# The references run once, so they are not worth optimising.
+quickly_compiled = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 
 
 @cache
@@ -52,12 +51,12 @@ def test_it_reaches_the_maximum_of_the_likelihood_written_out(name):
         assert estimates[parameter] == pytest.approx(value, abs=0.02 * errors[parameter])
 
 
-@most_models
+@every_model
 def test_newton_sees_the_derivatives_of_the_plain_likelihood(name):
     (block,) = solved_of(fitted(name)[1]).blocks
     model, rows = block.model, pick(block.rows(slice(1)), 0)
 
-    @jax.jit
+    @quickly_compiled
     def both(vector, rows):
         problem = problem_for(model, rows)
 
@@ -75,7 +74,7 @@ def test_newton_sees_the_derivatives_of_the_plain_likelihood(name):
         np.testing.assert_allclose(getattr(ours, part), expected, 0, 1e-6 * np.abs(expected).max())
 
 
-@most_models
+@every_model
 def test_the_fast_path_changes_no_answer(name, monkeypatch):
     data, fast = fitted(name)
     monkeypatch.setenv("JAXALT_FAST_PATH", "0")
@@ -85,7 +84,7 @@ def test_the_fast_path_changes_no_answer(name, monkeypatch):
     np.testing.assert_allclose(plain.quantile(0.05, USE), fast.quantile(0.05, USE), rtol=1e-5)
 
 
-@most_models
+@every_model
 def test_the_score_has_mean_zero_in_simulated_tests(name):
     solved, count = solved_of(fitted(name)[1]), 400
     (block,) = solved.blocks
@@ -93,7 +92,7 @@ def test_the_score_has_mean_zero_in_simulated_tests(name):
     rows, model = DrawnSets(block, stack, count, 0).take(np.arange(count)), block.model
     score = jax.jacfwd(lambda vector, rows: model.log_likelihood(model.unpack(vector), rows))
     with own_settings():
-        scores = jax.jit(jax.vmap(score, (None, 0)))(block.estimate.parameters[0], rows)
+        scores = quickly_compiled(jax.vmap(score, (None, 0)))(block.estimate.parameters[0], rows)
     scores = np.asarray(scores)[:, np.array(model.free)]
     assert (np.abs(scores.mean(0)) < 4 * scores.std(0) / np.sqrt(count)).all()
 
@@ -103,6 +102,15 @@ def test_the_quantile_inverts_the_reliability(name):
     fit, p = fitted(name)[1], np.array([0.001, 0.05, 0.3])
     lives = fit.quantile(p, USE)["estimate"]
     assert fit.reliability(lives, USE)["estimate"].to_numpy() == pytest.approx(1 - p, abs=1e-8)
+
+
+@each_of([name for name in CASES if "sigma" not in name], ["plain", "defective", "mixed", "modes"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_stress_for_a_life_inverts_the_quantile(name):
+    """With `sigma=`, two stresses may give one life."""
+    fit, volts = fitted(name)[1], [8.0, 0.3]
+    lives = fit.quantile(0.02, {"volts": volts})["estimate"].to_numpy()
+    assert fit.stress_for_life(lives, p=0.02)["estimate"].tolist() == pytest.approx(volts)
 
 
 @every_model

@@ -273,3 +273,21 @@ def test_survivors_of_modes_in_lots_face_each_modes_own_effect():
         surviving *= law.sf(800) / law.sf(600)
     found = product.forecast(200, resamples=100)["estimate"].item()
     assert found == pytest.approx(np.bincount(lot, mode == "censored") @ (1 - surviving))
+
+
+def test_a_unit_in_lower_case_is_written_as_its_symbol_and_is_no_temperature():
+    data = parts().rename(columns={"volts": "stress_mpa"}).drop(columns="part")
+    at = {"stress_mpa": 8}
+    assert "stress_mpa = 8 MPa" in jaxalt.fit(data, {"stress_mpa": "power"}).summary(at)
+    tried = jaxalt.search(data, {"stress_mpa": None}, distributions=["weibull"], at=at).table
+    assert "power" in set(tried["stress_mpa"]) and "arrhenius" not in set(tried["stress_mpa"])
+
+
+def test_each_decision_keeps_its_codes_and_names_its_kind_of_bound(tmp_path):
+    parts().to_csv(tmp_path / "parts.csv", index=False)
+    fit = f"fit {tmp_path}/parts.csv --stress volts=power --by part --life 1e12 --forecast 50"
+    said = command(f"{fit} --percent 1 --percent 10").out
+    assert said.index("B10 life of") < said.index("Fisher bounds.") < said.index("That prediction")
+    record = json.loads(command(f"{fit} --json").out)
+    assert "far_extrapolation" in {each["code"] for each in record["diagnostics"]}
+    assert record["groups"][0]["predictions"][0]["quantity"] == "stress_for_B50"

@@ -53,7 +53,8 @@ class Decision(NamedTuple):
     def section(self, study: Study) -> Section:
         table = self.table.reset_index(drop=self.quantity == "life_ratio", allow_duplicates=True)
         notes = [] if self.quantity == "life_ratio" else [words.unit_sentence(study)]
-        title = f"{self.title}, with {name_bounds(Request(**self.bounds))}"
+        method: Any = {"method": "prediction"} if self.quantity == "forecast" else {}
+        title = f"{self.title}, with {name_bounds(Request(**self.bounds | method))}"
         if len(self.uses) > 1:
             each = pd.DataFrame(self.uses).loc[np.arange(len(table)) // len(self.columns)]
             table = pd.concat([table, each.add_prefix("at ").reset_index(drop=True)], axis=1)

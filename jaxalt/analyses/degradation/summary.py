@@ -21,7 +21,7 @@ from jaxalt.inference.estimation.readings import Units
 from jaxalt.inference.group_findings import Caution
 from jaxalt.inference.likelihood_ratio import chi_square_tail
 from jaxalt.inference.prediction.answers import COLUMNS
-from jaxalt.inference.prediction.beyond_readings import beyond_readings, progress, stops_short
+from jaxalt.inference.prediction.beyond_readings import progress, stops_short
 from jaxalt.inference.prediction.bound_options import Request
 from jaxalt.results.cautions import FEW, of_lots, optimistic
 from jaxalt.results.description import ENOUGH_FOR_FISHER, Description
@@ -209,11 +209,13 @@ class DriftDescription(Description):
         specification = drift_design(study).specification
         extra = []
         if wanted.p and wanted.uses:
-            self._judge_headline(summary, wanted)
+            p, records = wanted.p[0], summary.record["predictions"]
+            predictor.lead_with(p, [each["estimate"] for each in records if each.get("p") == p])
+            predictor.found = without(predictor.found, "infinite_mean")
         if wanted.t and wanted.uses:
-            found = predictor.ask(about_property(study, wanted.t, wanted.at, wanted.mission, 0.5))[
-                0
-            ]
+            (found,) = predictor.ask(
+                about_property(study, wanted.t, wanted.at, wanted.mission, 0.5)
+            )
             for use, answers in zip(
                 wanted.uses, found.reshape(len(wanted.uses), -1, 4), strict=True
             ):
@@ -235,14 +237,6 @@ class DriftDescription(Description):
             remarks=[failure] if summary.opening else [],
             record=record | {"limit": float(limits(self.solved)[0])},
         )
-
-    def _judge_headline(self, summary: Summary, wanted: Wanted) -> None:
-        """Of all the lives in the tables, the one that was asked for says how far out it is."""
-        code, p, predictor = "life_beyond_readings", wanted.p[0], wanted.predictor
-        lives = [r["estimate"] for r in summary.record["predictions"] if r.get("p") == p]
-        found = beyond_readings(self.solved, np.array([lives]), words.name_life(p))
-        others = without(predictor.found, code, "infinite_mean")
-        predictor.found = [each for each in found if each.code == code] + others
 
     def make_checks(self) -> Checked:
         solved, study, checked = self.solved, self.study, Checked([], [], {})

@@ -50,10 +50,10 @@ class Checked(NamedTuple):
     verdicts: list[Verdict]
     record: dict[str, Any]  # the same, for JSON
 
-    def sections(self, with_failed: bool = False) -> list[Section]:
-        """A check that failed is among the `findings`, and so is left out unless asked for."""
+    def sections(self) -> list[Section]:
+        """A check that failed is among the `findings`, and so is left out."""
         said: dict[str, list[str]] = {}
-        for each in (v for v in self.verdicts if with_failed or v.state != "failed"):
+        for each in (v for v in self.verdicts if v.state != "failed"):
             said.setdefault(f"Checks on {each.mode}" if each.mode else "Checks", []).append(
                 each.sentence
             )

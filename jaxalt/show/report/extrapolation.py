@@ -140,10 +140,10 @@ def _bounds(
         with chapter.attempt(f"The {METHOD_TITLES[method]} bounds"):
             predictor = Predictor(solved_of(fit), asked.lower(method))
             values = np.concatenate([predictor.ask(question)[0] for question in questions])
-            found.estimates[:], found.lower[predictor.details["method"]] = (
-                values[:, 0],
-                values[:, 2],
-            )
+            found.estimates[:] = values[:, 0]
+            found.lower[predictor.details["method"]] = values[:, 2]
+            if p:
+                predictor.lead_with(p[0], [values[0, 0]])
             page.warn(predictor.findings)
             found.details.update(predictor.details)
     return found

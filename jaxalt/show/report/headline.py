@@ -23,6 +23,7 @@ from jaxalt.tables.profiles import read_profiles
 
 # Besides the failed checks, these findings are moved from the warnings up to the answer.
 _DOUBTS = {
+    "age_beyond_readings",
     "far_extrapolation",
     "life_beyond_readings",
     "mostly_prior",
@@ -30,6 +31,7 @@ _DOUBTS = {
     "poor_fit",
     "prior_conflict",
     "short_of_limit",
+    "too_few_failures",
     "unused_batches",
     "wrong_path",
 }

@@ -1,6 +1,7 @@
 """What the report on a product with failure modes adds: each mode's plots."""
 
 from functools import partial
+from itertools import groupby
 
 from jaxalt.analyses.modes.results import Modes
 from jaxalt.findings import without
@@ -20,9 +21,14 @@ def describe_model(product: Modes, page: Page, asked: Asked) -> None:
     page.warn(checked.added_to(without(summary.warnings, *ADVISE_BOOTSTRAP)))
     chapter = page.chapter("model", "The model")
     chapter.model(summary)
-    for section in summary.extra + checked.sections(with_failed=True):
-        chapter.heading(section.title)
+    for section in summary.extra:
+        if section.table is None:
+            chapter.heading(section.title)
         chapter.section(section)
+    for mode, verdicts in groupby(checked.verdicts, lambda each: each.mode):
+        chapter.heading(f"Checks on {mode}" if mode else "Checks")
+        for each in verdicts:
+            chapter.say(each.sentence, each.state)
     for sentence in summary.remarks:
         page.answer.say(sentence)
     chapter, at = page.chapter("modes", "The modes"), asked.steady

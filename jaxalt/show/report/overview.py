@@ -155,20 +155,21 @@ def _answer(
     chapter.say(f"{tally}.", "lead")
     if asked.use is None and asked.decisions.at_each is None:
         chapter.say(opening.what_to_give(study))
-    elif (
-        asked.use is not None and life is not None and np.isfinite(lives := life.found[:, 0]).any()
-    ):
+        return
+    if asked.use is not None:
+        if life is None or not np.isfinite(lives := life.found[:, 0]).any():
+            return
         groups = solved_of(fits).groups
         chapter.say(opening.state_range(study, asked.use.after(life.name), lives, groups), "lead")
         if signed is not None:
             lower = signed.predictions[0].answers[:, 2]
             chapter.say(" ".join(opening.state_least_bound(study, lower, groups, signed.details)))
-        chapter.say(words.define_life(asked.p[0]))
-        if asked.method != "bootstrap" and not study.specification.prior:
-            chapter.say(
-                "The bounds on this page are for comparing groups. For a bound to sign, "
-                "--bounds bootstrap calibrates each group's by simulation."
-            )
+    chapter.say(words.define_life(asked.p[0]))
+    if asked.method != "bootstrap" and not study.specification.prior:
+        chapter.say(
+            "The bounds on this page are for comparing groups. For a bound to sign, "
+            "--bounds bootstrap calibrates each group's by simulation."
+        )
 
 
 def _failed(chapter: Chapter, found: Overview) -> None:

@@ -7,8 +7,6 @@ from typing import Any
 from jaxalt.errors import DataError
 
 SYMBOLS = {"C": "°C", "K": "K", "F": "°F"}
-# As a header in lower case has them. One such as mv might be either mV or MV.
-SYMBOLS |= {each.lower(): each for each in ("V", "kV", "W", "kW", "Pa", "kPa", "MPa", "GPa", "Hz")}
 _NAMES = {
     **dict.fromkeys(["c", "celsius", "celcius", "centigrade"], "C"),
     **dict.fromkeys(["k", "kelvin", "kelvins"], "K"),

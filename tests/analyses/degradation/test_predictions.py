@@ -97,3 +97,23 @@ def test_the_stress_for_a_life_under_a_root_or_an_own_transform():
     own = fit_drift_by({"volts": lambda volts: volts**0.5})
     profiled = (each.stress_for_life(life, method="likelihood") for each in (fit, own))
     np.testing.assert_allclose(*profiled, rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("limit", [80, 50])
+def test_the_stress_for_a_life_on_a_path_that_levels_off_at_60(limit):
+    hours, kelvin = np.tile([0, 100, 300, 600, 1000.0], 18), np.repeat([333.0, 353, 373], 30)
+    volts, noise = np.tile(np.repeat([5.0, 10], 15), 3), np.random.default_rng(0).normal(0, 1, 90)
+    rate = np.exp(7000 * (1 / 353 - 1 / kelvin)) * volts / 5000
+    data = pd.DataFrame({"temp_k": kelvin, "volts": volts, "hours": hours})
+    data["y"] = 100 + 40 * np.expm1(-rate * hours) + noise
+    stresses = {"temp_k": "arrhenius", "volts": "power"}
+    fit = jaxalt.fit_degradation(data, stresses, measured="y", limit=limit, path="plateau")
+    found = fit.stress_for_life(1e6, {"volts": [5, 8]}, p=0.01)
+    assert found.index.names == ["volts", "life"]
+    if limit < 60:
+        assert found.isna().all(axis=None) and "level off" in " ".join(found.attrs["warnings"])
+        return
+    at = {"temp_k": found["estimate"].to_numpy(), "volts": [5, 8]}
+    assert fit.quantile(0.01, at)["estimate"].tolist() == pytest.approx([1e6, 1e6])
+    assert (1 / found["lower"] + 1 / found["upper"]).tolist() == pytest.approx(2 / at["temp_k"])

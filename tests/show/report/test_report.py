@@ -92,6 +92,7 @@ def test_the_answer_carries_a_stress_for_a_life_and_a_ratio(bars, no_figures):
     answer, ratio = section(page, "answer"), (130 / 120) ** bars.parameters["estimate"]["Voltage"]
     assert "gives a B1 life of 100 thousand hours is 125.5;" in answer
     assert f"at Voltage = 130 over that at Voltage = 120 is {ratio:.4g};" in answer
+    assert answer.index("one-sided bootstrap") < answer.index("125.5") < answer.index("two-sided")
 
 
 def test_without_use_conditions_it_says_what_to_give(bars, no_figures):
