@@ -113,6 +113,12 @@ def test_the_stress_for_a_life_inverts_the_quantile(name):
     assert fit.stress_for_life(lives, p=0.02)["estimate"].tolist() == pytest.approx(volts)
 
 
+@each_of(["sigma"])
+def test_where_two_stresses_may_give_one_life_it_says_so(name):
+    with pytest.warns(UserWarning, match="a milder volts need not give a longer life"):
+        fitted(name)[1].stress_for_life(100.0)
+
+
 @every_model
 def test_groups_get_what_each_gets_alone(name):
     tests = {seed: CASES[name].simulate(seed) for seed in (1, 2)}

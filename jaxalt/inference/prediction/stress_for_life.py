@@ -139,6 +139,12 @@ def stress_table(
     found = along.rows(x.reshape(-1, 4))
     lacking = np.isnan(found[:, [0, 2, 3]]).all(1).reshape(solved.count, -1).any(1)
     findings += [_why_none(name, block) for block in solved.blocks if lacking[block.members].any()]
+    if any(each.stress == name for each in study.specification.sigma_effects):
+        sentence = (
+            f"The spread depends on {name}, so a milder {name} need not give a longer life. Check "
+            "the life at the one that you will use."
+        )
+        findings.append(Finding("spread_depends_on_stress", sentence))
     if isinstance(study, DriftStudy):
         findings += far_in_time(study, lives, "The stated life")
     if len(reached := found[np.isfinite(found[:, 0]), 0]):
