@@ -279,7 +279,8 @@ def test_a_unit_in_lower_case_is_written_as_its_symbol_and_is_no_temperature():
     data = parts().rename(columns={"volts": "stress_mpa"}).drop(columns="part")
     at = {"stress_mpa": 8}
     assert "stress_mpa = 8 MPa" in jaxalt.fit(data, {"stress_mpa": "power"}).summary(at)
-    tried = jaxalt.search(data, {"stress_mpa": None}, distributions=["weibull"], at=at).table
+    with pytest.warns(UserWarning, match="only two levels"):
+        tried = jaxalt.search(data, {"stress_mpa": None}, distributions=["weibull"], at=at).table
     assert "power" in set(tried["stress_mpa"]) and "arrhenius" not in set(tried["stress_mpa"])
 
 

@@ -64,7 +64,7 @@ def test_the_power_law_fails_on_mylar(public):
     lack = fit.lack_of_fit_test()
     assert (lack.statistic, lack.df) == (printed("12.514694"), 3)
     checked = run_checks(solved_of(fit))
-    assert "relationship does not fit" in as_text(checked.sections(with_failed=True))
+    assert "relationship does not fit" in " ".join(messages(checked.findings))
     assert messages(checked.findings) == [lack.sentence]
     assert json.loads(json.dumps(checked.record))["lack_of_fit"]["df"] == 3
 
