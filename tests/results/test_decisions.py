@@ -292,3 +292,11 @@ def test_each_decision_keeps_its_codes_and_names_its_kind_of_bound(tmp_path):
     record = json.loads(command(f"{fit} --json").out)
     assert "far_extrapolation" in {each["code"] for each in record["diagnostics"]}
     assert record["groups"][0]["predictions"][0]["quantity"] == "stress_for_B50"
+
+
+def test_stresses_are_listed_by_life_and_then_by_fraction(tmp_path):
+    parts().drop(columns="part").to_csv(tmp_path / "parts.csv", index=False)
+    asked = "--life 500 --life 100 --percent 1 --percent 50 --no-checks --json"
+    found = json.loads(command(f"fit {tmp_path}/parts.csv --stress volts=power {asked}").out)
+    pairs = [(each["life"], each["p"]) for each in found["predictions"]]
+    assert pairs == [(500, 0.01), (500, 0.5), (100, 0.01), (100, 0.5)]

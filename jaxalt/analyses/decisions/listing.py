@@ -41,7 +41,7 @@ def columns_of(found: list[Decision], groups: int) -> list[Column]:
         answers = each.table.to_numpy().reshape(groups, -1, 4)
         values = each.table.index.get_level_values(-1)[: len(each.columns)]
         quantity = each.quantity
-        if quantity == "stress_for_life":  # as the records of groups have always had it
+        if quantity == "stress_for_life":  # programs read this name in the records of groups
             quantity = f"stress_for_B{100 * each.more['p']:.10g}"
         columns += [
             Column(name, quantity, value, answers[:, place], each.uses, _more(each))

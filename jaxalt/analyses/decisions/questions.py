@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,8 +104,9 @@ class Decisions(NamedTuple):
         study, found = solved.study, []
         if study.specification.kind == "demonstration":
             options = {"confidence": CONFIDENCES[-1]} | options
-        with times_in(study, unit_asked(self.life)):
-            found += [self._stress(solved, at, p, options) for p in self.p or [0.5] if self.life]
+        for life, p in product(self.life, self.p or [0.5]):
+            with times_in(study, unit_asked(life)):
+                found.append(self._stress(solved, read_times(study, life), at, p, options))
         if self.forecast:
             with times_in(study, unit_asked(self.forecast)):
                 found.append(self._forecast(solved, at, mission, options))
@@ -117,17 +119,16 @@ class Decisions(NamedTuple):
                     found += self._lives(solved, use, mission, age, options)
         return found
 
-    def _stress(self, solved: Solved, at: Any, p: float, options: Any) -> Decision:
-        study, lives = solved.study, read_times(solved.study, list(self.life))
-        found = stress_table(solved, lives, at, p, self.stress, options)
+    def _stress(self, solved: Solved, life: float, at: Any, p: float, options: Any) -> Decision:
+        study, found = solved.study, stress_table(solved, [life], at, p, self.stress, options)
         name = found.table.attrs["stress"]
-        if len(found.table) > solved.count * len(lives):
+        if len(found.table) > solved.count:
             raise DataError("life= (--life) is for one value of each other stress. Give one.")
         held = {key: value for key, value in (at or {}).items() if not names_stress(key, name)}
         where = "".join(f", at {key} = {value}" for key, value in held.items())
         subject = (
             f"The steady {name} that gives a {words.name_life(p)} of "
-            f"{words.life_text(study, lives[0])}{where}{',' if where else ''}"
+            f"{words.life_text(study, life)}{where}{',' if where else ''}"
         )
 
         def text(value: float) -> str:
@@ -137,10 +138,10 @@ class Decisions(NamedTuple):
         return Decision(
             "stress_for_life",
             state_first(solved.groups, subject, found.table, text, least),
-            f"The {name} at which {words.percent(p)} fail by each life",
+            f"The {name} at which {words.percent(p)} fail by {words.time_text(study, life)}",
             *found,
             [held],
-            [f"{name}_for_B{100 * p:.10g}_of_{life:.10g}" for life in lives],
+            [f"{name}_for_B{100 * p:.10g}_of_{life:.10g}"],
             {"p": p, "stress": name},
         )
 
