@@ -119,7 +119,9 @@ def _of_fit(
 
 def _of_fits(asked: CommandRequest, found: Overview) -> Result:
     fits, study, reasons = found.fits, study_of(found.fits), found.fits.reasons
-    asked.write(study, found.table.assign(reason=reasons.reindex(found.table.index)), found.details)
+    if asked.outputs.output is not None:
+        table = found.table.assign(reason=reasons.reindex(found.table.index))
+        asked.write(study, table, found.details)
     asked.write_report(fits)
     sections = [Section(description_of(fits).headline(), study.table.notes), *found.sections]
     sections += say_reasons("Groups without an estimate", reasons)
@@ -147,7 +149,8 @@ def _of_demonstrations(
     columns = columns_of(found, len(fits))
     for number, record in enumerate(summary.record.get("groups", ())):
         record["predictions"] += [each.record(number, {}) for each in columns]
-    asked.write(study_of(fits), with_columns(table, columns), summary.record["bounds"])
+    if asked.outputs.output is not None:
+        asked.write(study_of(fits), with_columns(table, columns), summary.record["bounds"])
     asked.write_report(fits)
     sections = summary.sections(_point_to(summary.warnings))
     return Result.of(sections, summary.record, summary.warnings, len(fits.reasons) < len(fits))

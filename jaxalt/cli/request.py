@@ -35,8 +35,8 @@ class CommandRequest:
 
     @doing("writing the results")
     def write(self, study: Study, table: pd.DataFrame, details: dict[str, Any]) -> None:
-        if (path := self.outputs.output) is None:
-            return
+        path = self.outputs.output
+        assert path is not None
         if path.casefold().endswith(".xlsx"):  # it is read without the command at hand
             stated = self._stated(study, details)
             table = table.assign(**{n: value for n, value in stated.items() if n not in table})

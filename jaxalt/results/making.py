@@ -42,6 +42,5 @@ def fit_study(
     else:
         with resources.using(client=client):
             result = many(solved := solve_groups(study, device), one)
-    if solved.notes or study.findings:
-        warn(messages(description_of(result).findings(noted(solved.notes))), depth=4)
+    warn(messages(description_of(result).findings(noted(solved.notes))), depth=4)
     return result

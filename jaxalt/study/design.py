@@ -81,7 +81,7 @@ class Design:
         self.specification, self.columns, self.typical = specification, columns, typical
         self.present = present or {}
         self.fixed, self._curved = dict(specification.fixed), specification.curved_effects
-        self._curves = curves_of(self._curved) if self._curved else ()
+        self._curves = curves_of(self._curved)
         by_stress = {effect.stress: self._factors(effect) for effect in specification.effects}
         products = [(stress,) for stress in by_stress] + list(specification.interactions)
         sigma_factors = [f for e in specification.sigma_effects for f in self._factors(e)]

@@ -8,7 +8,7 @@ from jaxalt.models.families import Distribution
 from jaxalt.study.lots import ColumnNames, name_lot, prepare_with_lots
 from jaxalt.study.priors import Priors, with_priors
 from jaxalt.study.specification import Stresses, specify
-from jaxalt.study.study import Data, Study, prepare
+from jaxalt.study.study import Data, Study
 
 
 class ColumnOptions(TypedDict, total=False):
@@ -45,13 +45,9 @@ def read_study(
 ) -> Study:
     check_options(options, FitOptions)
     model, roles, profiles = split_options(options)
-    roles |= {"profiles": profiles, "by": by}
-    if lot is None:
-        study = prepare(data, specify(stresses, distribution, **model), **roles)
-    else:
-        specification = specify(stresses, distribution, lot=name_lot(lot), **model)
-        study = prepare_with_lots(data, specification, lot, **roles)
-    return study if options.get("prior") is None else with_priors(study, options["prior"])
+    specification = specify(stresses, distribution, lot=name_lot(lot), **model)
+    study = prepare_with_lots(data, specification, lot, profiles=profiles, by=by, **roles)
+    return with_priors(study, options.get("prior"))
 
 
 def split_options(options: FitOptions) -> tuple[dict[str, Any], dict[str, Any], Data | None]:

@@ -12,6 +12,7 @@ from jaxalt.tables.notation.units import SYMBOLS
 
 # For a header in lower case. One such as mv is left alone, as it might be mV or MV.
 _CAPITALISED = {each.lower(): each for each in ("V", "kV", "W", "kW", "kPa", "MPa", "GPa", "Hz")}
+_SYMBOLS = SYMBOLS | _CAPITALISED
 NO_MODE = -1  # in extra["mode"], for a survivor whose row names no failure mode
 
 
@@ -29,7 +30,7 @@ class StressColumn:
     @property
     def symbol(self) -> str | None:
         """Of its unit, as it stands after a value."""
-        return (SYMBOLS | _CAPITALISED).get(self.unit or "", self.unit)
+        return _SYMBOLS.get(self.unit or "", self.unit)
 
 
 @dataclass(frozen=True)

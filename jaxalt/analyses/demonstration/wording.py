@@ -53,10 +53,11 @@ def claim(questions: Questions, figure: Figure, situation: int) -> str:
     study, parts = questions.study, []
     certainty = "probability" if questions.priors else "confidence"
     for level, values in zip(questions.confidences, figure.values[0, situation], strict=True):
-        ends = {"lower": values[2], "upper": values[3]}
-        end = 1 if figure.quantity == "reliability" else np.inf
-        inner = {"lower": values[2] > 0, "upper": values[3] < end}
-        found = {side: amount(study, figure, v) for side, v in ends.items() if inner[side]}
+        (low, high), found = values[2:], {}
+        if low > 0:
+            found["lower"] = amount(study, figure, low)
+        if high < (1 if figure.quantity == "reliability" else np.inf):
+            found["upper"] = amount(study, figure, high)
         if not found:
             return f"the test shows nothing of the {subject(study, figure)}"
         parts.append(f"{claim_of(found)} with {words.percent(level)} {certainty}")

@@ -93,11 +93,8 @@ def report(
     with _ONE_AT_A_TIME, collecting_seldom(), page.keeping_warnings():
         use, (at, pair) = None, split_pair(study, at)
         left = decisions.of_new_units(study, at, mission)
-        if (
-            left.at is not None
-            or left.mission is not None
-            or not (study.columns or decisions.at_each is not None)
-        ):
+        is_given = left.at is not None or left.mission is not None or not study.columns
+        if is_given and at_each is None:
             if isinstance(fit_or_fits, Fit) and len(both := conditions_of(study, at, mission)) == 2:
                 at, pair = both[0], both
             use = curves.read_use(study, at, mission)
