@@ -11,6 +11,7 @@ from jaxalt.errors import DataError
 from jaxalt.tables.checks.doubts import check_reading
 from jaxalt.tables.checks.totals import check_total_rows, check_unit_hours
 from jaxalt.tables.columns import modes
+from jaxalt.tables.columns.checked_frame import HEAD_ROWS
 from jaxalt.tables.columns.histories import merge_histories
 from jaxalt.tables.columns.labels import code_groups, code_labels, label_columns
 from jaxalt.tables.columns.layouts import lay_out
@@ -21,7 +22,7 @@ from jaxalt.tables.columns.readouts import describe_tallies
 from jaxalt.tables.columns.roles import find_roles
 from jaxalt.tables.columns.series import ROW
 from jaxalt.tables.columns.stresses import read_stress
-from jaxalt.tables.columns.table import HEAD_ROWS, Table
+from jaxalt.tables.columns.table import Table
 from jaxalt.tables.columns.times import Lives
 from jaxalt.tables.files.reader import Source, as_frame
 from jaxalt.tables.notation.headers import as_names

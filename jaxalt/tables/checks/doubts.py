@@ -9,9 +9,10 @@ from jaxalt.tables.checks import survivors, unused_labels, unused_numbers, unuse
 from jaxalt.tables.checks.drift import as_readings
 from jaxalt.tables.checks.evidence import Evidence
 from jaxalt.tables.checks.lots import as_lots
+from jaxalt.tables.columns.checked_frame import HEAD_ROWS
 from jaxalt.tables.columns.options import Given, Roles
 from jaxalt.tables.columns.questions import Question, ignoring
-from jaxalt.tables.columns.table import HEAD_ROWS, Table
+from jaxalt.tables.columns.table import Table
 from jaxalt.tables.columns.times import Lives
 
 Check = Callable[[Evidence, int], Question | None]

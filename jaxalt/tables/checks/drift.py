@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.tables.checks.evidence import Evidence
+from jaxalt.tables.columns.checked_frame import kinds_of
 from jaxalt.tables.columns.questions import Question, Reading
-from jaxalt.tables.columns.table import kinds_of
 from jaxalt.tables.notation import hints
 
 

@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from jaxalt.tables.columns.checked_frame import combined, is_largest, kinds_of, spread
 from jaxalt.tables.columns.options import Given, Roles
-from jaxalt.tables.columns.table import Table, combined, is_largest, kinds_of, spread
+from jaxalt.tables.columns.table import Table
 from jaxalt.tables.columns.times import Lives
 
 _ROWS = 400  # from each of the top, the end, the middle, the failures and the survivors

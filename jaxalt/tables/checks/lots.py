@@ -3,10 +3,10 @@
 import numpy as np
 
 from jaxalt.tables.checks.evidence import Evidence
+from jaxalt.tables.columns.checked_frame import kinds_of
 from jaxalt.tables.columns.modes import is_mode_header
 from jaxalt.tables.columns.questions import Question, Reading
 from jaxalt.tables.columns.series import ROW
-from jaxalt.tables.columns.table import kinds_of
 from jaxalt.tables.limits import MOST_LEVELS
 from jaxalt.tables.notation import hints
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from jaxalt.errors import DataError
+from jaxalt.tables.columns.checked_frame import HEAD_ROWS, spread
 from jaxalt.tables.columns.options import Given, Roles
 from jaxalt.tables.columns.questions import Question, Reading
-from jaxalt.tables.columns.table import HEAD_ROWS, Table, spread
+from jaxalt.tables.columns.table import Table
 from jaxalt.tables.notation import hints
 
 _FEW_UNITS = 10  # below which a count is often a sum by chance

@@ -7,6 +7,7 @@ import numpy as np
 from jaxalt.errors import DataError
 from jaxalt.tables.checks.evidence import Evidence
 from jaxalt.tables.columns import modes
+from jaxalt.tables.columns.checked_frame import kinds_of
 from jaxalt.tables.columns.fractions import FRACTION
 from jaxalt.tables.columns.labels import label_text
 from jaxalt.tables.columns.options import Status
@@ -21,7 +22,6 @@ from jaxalt.tables.columns.status import (
     state_of,
 )
 from jaxalt.tables.columns.status_columns import status_readings
-from jaxalt.tables.columns.table import kinds_of
 from jaxalt.tables.notation import hints
 from jaxalt.tables.notation.headers import TIME_UNITS
 from jaxalt.tables.notation.numerals import looks_numeric

@@ -4,11 +4,11 @@ import numpy as np
 
 from jaxalt.tables.checks.evidence import Evidence
 from jaxalt.tables.columns.ages import as_entry, as_time
+from jaxalt.tables.columns.checked_frame import kinds_of
 from jaxalt.tables.columns.questions import Question
 from jaxalt.tables.columns.roles import as_count
 from jaxalt.tables.columns.status import SURVIVED, state_of
 from jaxalt.tables.columns.status_columns import as_survivors
-from jaxalt.tables.columns.table import kinds_of
 from jaxalt.tables.notation import hints
 from jaxalt.tables.notation.headers import vocabulary
 

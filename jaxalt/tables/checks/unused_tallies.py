@@ -4,10 +4,11 @@ import numpy as np
 
 from jaxalt.tables.checks.evidence import Evidence
 from jaxalt.tables.columns import modes
+from jaxalt.tables.columns.checked_frame import is_largest, kinds_of
 from jaxalt.tables.columns.options import Roles
 from jaxalt.tables.columns.questions import Question, Reading, ignoring
 from jaxalt.tables.columns.series import ROW, Pair, could_count, likely_pairs
-from jaxalt.tables.columns.table import Table, is_largest, kinds_of
+from jaxalt.tables.columns.table import Table
 from jaxalt.tables.columns.times import Lives
 from jaxalt.tables.notation import hints
 

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError
+from jaxalt.tables.columns.checked_frame import HEAD_ROWS, combined, is_largest, kinds_of, spread
 from jaxalt.tables.columns.options import Roles
 from jaxalt.tables.columns.questions import Question, Reading, ignoring
 from jaxalt.tables.columns.series import ROW, ReadoutSeries
 from jaxalt.tables.columns.status import is_blank
-from jaxalt.tables.columns.table import HEAD_ROWS, Table, combined, is_largest, kinds_of, spread
+from jaxalt.tables.columns.table import Table
 from jaxalt.tables.columns.times import Lives
 from jaxalt.tables.notation import hints
 

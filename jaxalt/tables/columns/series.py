@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError
+from jaxalt.tables.columns.checked_frame import combined
 from jaxalt.tables.columns.options import Roles, Tallies
 from jaxalt.tables.columns.questions import Reading
 from jaxalt.tables.columns.status import header_polarity, kind_of_values
-from jaxalt.tables.columns.table import Table, combined
+from jaxalt.tables.columns.table import Table
 from jaxalt.tables.notation.hints import (
     COUNTS,
     LOT,

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxalt.errors import DataError
 from jaxalt.tables.columns import modes
+from jaxalt.tables.columns.checked_frame import is_largest
 from jaxalt.tables.columns.options import Given, Polarity, Roles, Status
 from jaxalt.tables.columns.questions import Question, Reading, ignoring
 from jaxalt.tables.columns.status import (
@@ -26,7 +27,7 @@ from jaxalt.tables.columns.status import (
     with_labels,
     word_of,
 )
-from jaxalt.tables.columns.table import Table, is_largest
+from jaxalt.tables.columns.table import Table
 from jaxalt.tables.notation import hints
 from jaxalt.tables.notation.headers import Header, matching_columns, vocabulary
 
