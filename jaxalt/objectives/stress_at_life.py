@@ -20,18 +20,16 @@ from jaxalt.objectives.quantities import QUANTILE, Arguments, Quantity
 NODES = np.cos(np.pi * (np.arange(33) + 0.5) / 33)
 TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(NODES, len(NODES) - 1))
 _LEAST_SLOPE = 1e-9
+_EDGE = 1 - 1e-6  # arccos has no slope at 1
 
 
 def node_weights(x: Any) -> Array:
     """Beyond -1 and 1 the polynomial goes on as a straight line."""
 
-    def weights(at: Array) -> Array:
-        series = [jnp.ones_like(at), at]
-        for _ in NODES[2:]:
-            series.append(2 * at * series[-1] - series[-2])
-        return jnp.stack(series) @ TO_SERIES
+    def weights(at: Array) -> Array:  # a recurrence would take seconds longer to compile
+        return jnp.cos(np.arange(len(NODES)) * jnp.arccos(at)) @ TO_SERIES
 
-    inside = jnp.clip(x, -1.0, 1.0)
+    inside = jnp.clip(x, -_EDGE, _EDGE)
     return sum(jax.jvp(weights, (inside,), (x - inside,)))  # type: ignore[return-value]
 
 
