@@ -5,6 +5,8 @@ integral on fixed nodes, so autodiff goes under the integral sign, and its leadi
 logarithm.
 """
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -42,7 +44,7 @@ def log_tail(z: Array, shape: Array, upper: Array) -> Array:
 
 @jax.jit
 def rough_log_tail(z: Array, shape: Array, upper: Array) -> Array:
-    """The same to about seven digits, and with two derivatives only."""
+    """The same to about seven digits."""
     return _log_tail(z, shape, upper, rough=True)
 
 
@@ -63,14 +65,22 @@ def _log_tail(z: Array, shape: Array, upper: Array, rough: bool) -> Array:
     growth = jnp.where(side, v, expm1(-v))
     weights = weights / jnp.where(side, 1 + v, 1.0)
 
-    if rough:  # a Taylor polynomial keeps autodiff away from the nodes
-        terms = weights * jnp.exp(k0[..., None] * s - x0[..., None] * growth)
-        powers = jnp.stack([jnp.ones_like(s), s, growth], -2)
-        moments = (powers * terms[..., None, :]) @ jnp.swapaxes(powers, -1, -2)
-        moves = jnp.stack([jnp.ones_like(x), shape - k0, x0 - x], -1)
-        square = (moments * moves[..., :, None] * moves[..., None, :]).sum((-1, -2))
-        integral = (moments[..., 0, 0] + square) / 2
-    else:
-        integral = (weights * jnp.exp(shape[..., None] * s - x[..., None] * growth)).sum(-1)
+    integral = _moment(0, 0, shape, x, (s, growth, weights))
     direct = density + log(integral) - log(decay[..., 0])
     return jnp.where(above == upper, direct, log1mexp(direct))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _moment(i: int, j: int, shape: Array, x: Array, nodes: tuple[Array, ...]) -> Array:
+    """The integral with the factors s^i growth^j, which its derivatives bring down."""
+    s, growth, weights = nodes
+    return (weights * jnp.exp(shape[..., None] * s - x[..., None] * growth) * s**i * growth**j).sum(
+        -1
+    )
+
+
+@_moment.defjvp
+def _moment_slope(i: int, j: int, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    """So that a pass over the nodes is made for each moment, and not for each parameter."""
+    in_shape, in_x = _moment(i + 1, j, *primals), -_moment(i, j + 1, *primals)
+    return _moment(i, j, *primals), tangents[0] * in_shape + tangents[1] * in_x
