@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
-USE_BOOTSTRAP = "method='bootstrap' (--bounds bootstrap)"
-OFFER_PRIOR = "What is known only roughly can be given as a range, with prior= (--prior)."
+from jaxalt.phrases import joined, phrase
+
+OFFER_PRIOR = phrase("What is known only roughly can be given as a range, with {prior=}.")
 
 
 class Finding:
@@ -29,8 +30,13 @@ class Finding:
         return self.wording(**self.values) if callable(self.wording) else self.wording
 
     @property
+    def phrase(self) -> str:
+        """The message, as a `Phrase` that a report can word in its own way."""
+        return joined([self.statement, self.bootstrap_advice])
+
+    @property
     def message(self) -> str:
-        return " ".join(filter(None, [self.statement, self.bootstrap_advice]))
+        return str(self.phrase)
 
     @property
     def is_failed_check(self) -> bool:
@@ -40,7 +46,7 @@ class Finding:
         """The same, of one part of the whole, such as a failure mode."""
         return Finding(
             self.code,
-            lambda **_: f"{subject}: {self.statement}",
+            lambda **_: f"{subject}: " + self.statement,
             self.bootstrap_advice,
             **self.values,
         )
@@ -53,9 +59,14 @@ class Finding:
         return Finding, (self.code, self.statement, self.bootstrap_advice), {"values": self.values}
 
 
-def messages(findings: Iterable[Finding]) -> list[str]:
+def phrases(findings: Iterable[Finding]) -> list[str]:
     """Each once."""
-    return list(dict.fromkeys(each.message for each in findings))
+    return list(dict.fromkeys(each.phrase for each in findings))
+
+
+def messages(findings: Iterable[Finding]) -> list[str]:
+    """The same, as users get them."""
+    return list(map(str, phrases(findings)))
 
 
 def without(findings: Iterable[Finding], *codes: str) -> list[Finding]:

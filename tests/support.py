@@ -1,5 +1,7 @@
 """Independent oracles, written with SciPy and PyPI survival, and makers of test data."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +19,12 @@ LAWS = {
 }
 THREE_STRESSES = {"temp_k": "reciprocal", "volts": "power", "operation": "category:on/off"}
 VOLTAGE, USE = {"Voltage": "power"}, {"Voltage": 120}
+
+
+# Outside a flag's value, which is a parameter's name as the command takes it.
+PYTHON_NAME = re.compile(
+    r"jaxalt\.\w+|\w+\(\)|\{'|[a-z]+='|\b[a-z]+=[ .,]|\bNaN\b|\b[a-z]+_[a-z]+\b(?!=)"
+)
 
 
 def armature(distribution="weibull", **options):

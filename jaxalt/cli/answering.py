@@ -124,7 +124,7 @@ def _of_fits(asked: CommandRequest, found: Overview) -> Result:
         asked.write(study, table, found.details)
     asked.write_report(fits)
     sections = [Section(description_of(fits).headline(), study.table.notes), *found.sections]
-    sections += say_reasons("Groups without an estimate", reasons)
+    sections += say_reasons("Groups without an estimate", solved_of(fits))
     record = {"groups": found.records() if asked.outputs.json else [], "bounds": found.details}
     record |= {"life_ratio": found.ratio} if found.ratio else {}
     warnings = list(found.warnings)

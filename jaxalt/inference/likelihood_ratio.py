@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxalt.phrases import joined
+
 LEVEL = 0.05
 
 
@@ -46,7 +48,7 @@ def ratio_test(
     p_value, corrected = (chi_square_tail(x, df) for x in (statistic, statistic / inflation))
     evidence = f"chi-square {statistic:.4g} on {df:,} df, {say_p_value(p_value)}"
     if corrected < LEVEL:
-        sentence = f"{rejected} ({evidence}). {advice}".rstrip()
+        sentence = joined([f"{rejected} ({evidence}).", advice])
     elif p_value < LEVEL:
         sentence = f"{kept} ({evidence}, but {say_p_value(corrected)} allowing for few {few})."
     else:

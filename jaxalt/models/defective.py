@@ -9,6 +9,7 @@ from jaxalt.models.protocol import Parameter, Wrapper
 from jaxalt.models.records import SURVIVOR, Rows, Stress, Values
 from jaxalt.models.special import expm1, log, log1p, softplus
 from jaxalt.models.transforms import LOGIT
+from jaxalt.phrases import phrase
 
 ODDS = "logit_weak_fraction"
 
@@ -18,13 +19,15 @@ class DefectivePopulation(Wrapper):
     """F(t) = weak_fraction · G(t), where G is the distribution that it wraps."""
 
     own = (Parameter("weak_fraction", LOGIT),)
-    meaning = "Only a share of the units, weak_fraction, can fail, and the equation is theirs."
+    meaning = phrase(
+        "Only a share of the units, {weak_fraction}, can fail, and the equation is theirs."
+    )
     chance_gain = 1.35
-    no_maximum = (
+    no_maximum = phrase(
         "These data cannot tell the share of units that can fail from the scale of their life: "
         "failures had not tailed off when the test ended, and all may fail in the end. Leave "
-        "population= (--population) out, or assume the share with fixed={'weak_fraction': …} "
-        "(--fixed), or give its range with prior= (--prior)."
+        "{population=} out, or assume the share with {fixed=weak_fraction}, or give its range with "
+        "{prior=}."
     )
 
     def log_survival(self, p: Values, log_time: Array, stress: Stress) -> Array:

@@ -15,6 +15,7 @@ from jaxalt.models.protocol import Parameter, Wrapper
 from jaxalt.models.records import SURVIVOR, Rows, Stress, Values
 from jaxalt.models.special import LOG_2, log, softplus
 from jaxalt.models.transforms import LOGIT
+from jaxalt.phrases import phrase
 
 _CUTS = (0.03, 0.08, 0.2, 0.4, 0.65, 0.88)  # of the failures, the earliest that start as weak
 _LEAST_FAILURES = 3.0  # fewer than this in one population are a spike
@@ -27,12 +28,12 @@ class MixedPopulation(Wrapper):
 
     own = (Parameter("weak_fraction", LOGIT),)
     split: ClassVar[tuple[str, ...]] = ("intercept", "sigma", "shape")
-    meaning = "A share of the units, weak_fraction, is weak, and the rest are strong."
+    meaning = phrase("A share of the units, {weak_fraction}, is weak, and the rest are strong.")
     chance_gain = 5.5
-    no_maximum = (
+    no_maximum = phrase(
         "These data show one population only: the likelihood has no peak with three or more "
-        "failures in each of two. Leave population= (--population) out, or try 'defective' if the "
-        "strong units may never fail."
+        "failures in each of two. Leave {population=} out, or try 'defective' if the strong units "
+        "may never fail."
     )
 
     @cached_property

@@ -16,6 +16,7 @@ from jaxalt.models.protocol import Parameter, Wrapper
 from jaxalt.models.records import SURVIVOR, Rows, Stress, Values
 from jaxalt.models.special import log
 from jaxalt.models.transforms import LOG
+from jaxalt.phrases import phrase
 
 _LOG_SPREAD = "log_limit_sigma"
 _REACH, _NODES = 7.0, 48  # standard deviations, and Gauss nodes
@@ -27,9 +28,9 @@ class RandomLimit(Wrapper):
 
     own = (Parameter("limit_sigma", LOG),)
     meaning = "ln(limit) is normal from unit to unit, and a unit at or under its own never fails."
-    no_maximum = (
-        "These data show no scatter of the fatigue limit from unit to unit. Use fatigue_limit, or "
-        "test more units near the limit."
+    no_maximum = phrase(
+        "These data show no scatter of the fatigue limit from unit to unit. Use {fatigue_limit}, "
+        "or test more units near the limit."
     )
 
     def _limit(self, p: Values, stress: Stress) -> tuple[str, Array]:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from jaxalt.findings import OFFER_PRIOR, USE_BOOTSTRAP, Finding
+from jaxalt.findings import OFFER_PRIOR, Finding
 from jaxalt.inference.checks.goodness_of_fit import screen
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.group_findings import Caution
@@ -15,6 +15,7 @@ from jaxalt.inference.prediction.doubts import doubt_bootstrap
 from jaxalt.models.new_lot import LOT_SIGMA
 from jaxalt.models.protocol import Model
 from jaxalt.models.random_effect import LOT
+from jaxalt.phrases import joined, phrase
 from jaxalt.study import words
 from jaxalt.study.design import Design
 from jaxalt.study.lots import rows_with_units
@@ -28,9 +29,11 @@ _ENOUGH_LOTS = 30  # for bounds that are not calibrated
 
 _POOR_FIT = Finding(
     "poor_fit",
-    "The failures seem not to follow the fitted distribution, so an early life may be far out. "
-    "goodness_of_fit_test() tests that, and the summary names what fits better. A weak few need "
-    "population= (--population).",
+    phrase(
+        "The failures seem not to follow the fitted distribution, so an early life may be far out. "
+        "Test that with {goodness_of_fit_test()}; the summary names what fits better. A weak few "
+        "need {population=}."
+    ),
 )
 
 
@@ -41,9 +44,11 @@ def optimistic(
     offer: str = OFFER_PRIOR,
 ) -> Finding:
     def say(counted: str) -> str:
-        return f"With only {counted}, {what}: they hold less often than they claim. {offer}".strip()
+        return joined(
+            [f"With only {counted}, {what}: they hold less often than they claim.", offer]
+        )
 
-    advice = f"For a bound to sign, use {USE_BOOTSTRAP}."
+    advice = phrase("For a bound to sign, use {method=bootstrap}.")
     return Finding(f"few_{noun}s", say, advice, counted=words.counted(count, noun))
 
 

@@ -25,6 +25,7 @@ from jaxalt.inference.prediction.answers import COLUMNS, answer
 from jaxalt.inference.prediction.bound_options import BoundOptions
 from jaxalt.inference.prediction.estimands import about_life, about_parameters
 from jaxalt.objectives.quantities import MEAN
+from jaxalt.phrases import phrase
 from jaxalt.results.cautions import (
     ADVISE_BOOTSTRAP,
     FEW,
@@ -204,7 +205,7 @@ class Description:
         try:
             tested = self._tested
         except FitError as error:
-            return Checked([], [Verdict("distribution", "missing", str(error))], {})
+            return Checked([], [Verdict("distribution", "missing", phrase("{}", error))], {})
         found = check(tested)
         said = [Verdict("distribution", "remark", f"The checks are of {self.name_checked()}.")]
         return Checked([], said if found.verdicts else [], {}).joined(found)
@@ -269,7 +270,7 @@ class Description:
         if any(each.code == "few_lots" for each in found):  # they limit bounds long before failures
             found = without(found, "few_failures")
         elif method == "fisher" and (doubt := self.doubt_fisher()):
-            (summary.caveats if summary.opening else summary.notes).insert(0, doubt.message)
+            (summary.caveats if summary.opening else summary.notes).insert(0, doubt.phrase)
         if method == "bootstrap":
             found = without(found, *ADVISE_BOOTSTRAP)
             summary.notes.append(describe_bootstrap(predictor.details))

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from jaxalt.inference.prediction.answers import COLUMNS
-from jaxalt.models.new_lot import LOT_SIGMA
 from jaxalt.models.relationships import BOLTZMANN, FATIGUE, RANDOM_FATIGUE, WEAKEST_LINK
+from jaxalt.phrases import joined, phrase, spelt_out
+from jaxalt.study import words
 from jaxalt.study.design import Factor
 from jaxalt.study.specification import Effect
 from jaxalt.study.study import Study
@@ -47,9 +48,7 @@ def write_model(study: Study, estimates: pd.Series, location: str = "") -> Model
         for term in terms:
             value = estimate(term.name)
             factors = " * ".join(map(factor_text, term.factors))
-            product = (
-                f" /{factors[1:].replace('/', ' ', 1)}" if factors[:2] == "1/" else f" * {factors}"
-            )
+            product = f" / {factors[2:]}" if factors[:2] == "1/" else f" * {factors}"
             text += f" {'-' if value < 0 else '+'} {abs(value):.7g}{product}"
         return text
 
@@ -72,8 +71,11 @@ def write_model(study: Study, estimates: pd.Series, location: str = "") -> Model
     meanings = [wrapper.meaning for wrapper in specification.wrappers if wrapper.meaning]
     if specification.lot:
         meanings.append(
-            f"u: shared by the units with one value of {specification.lot}; normal, with mean 0 "
-            f"and standard deviation {LOT_SIGMA}"
+            phrase(
+                "u: shared by the units with one value of {}; normal, with mean 0 and standard "
+                "deviation {lot_sigma}",
+                specification.lot,
+            )
         )
     for whose in populations if design.sigma_terms else ():
         equations.append(
@@ -103,15 +105,16 @@ def _say_stresses(study: Study) -> list[str]:
             how = f", in kelvin, k = {BOLTZMANN} eV/K" if is_energy else ", in kelvin"
         elif effect.kind == "category":
             how = f", against {study.columns[effect.stress].levels[study.design.levels(effect)[0]]}"
-        sentences.append(f"{effect.stress}: {effect.relationship.name}{how}")
+        sentences.append(
+            phrase("{}: {}{}", effect.stress, spelt_out(effect.relationship.name), how)
+        )
     if study.profiles is not None:
         sentences.append("Stress changes in time, and units age by cumulative exposure.")
     return sentences
 
 
 def say_fixed(fixed: Mapping[str, float]) -> list[str]:
-    held = ", ".join(f"{name} = {value:g}" for name, value in fixed.items())
-    return [f"Fixed, not estimated: {held}"] if fixed else []
+    return ["Fixed, not estimated: " + joined(words.assigned(fixed), ", ")] if fixed else []
 
 
 def with_energies(study: Study, parameters: pd.DataFrame) -> pd.DataFrame:

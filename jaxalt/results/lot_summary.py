@@ -11,6 +11,7 @@ from jaxalt.inference.likelihood_ratio import RatioTest
 from jaxalt.inference.prediction.bound_options import Request, read_request
 from jaxalt.models.new_lot import LOT_SIGMA
 from jaxalt.models.random_effect import LOT
+from jaxalt.phrases import phrase
 from jaxalt.results.summary import Summary, Wanted, name_bounds
 from jaxalt.study.lots import NEW_LABEL, lots_with_units
 from jaxalt.text import Section
@@ -69,9 +70,9 @@ def add_lots(solved: Solved, summary: Summary, wanted: Wanted) -> Summary:
 
 def _no_spread(test: RatioTest) -> str:
     if not test.df:
-        return f"The lots are taken to be alike, as {LOT_SIGMA} is fixed at 0."
-    return (
-        f"The lots differ no more than their units do by chance, so {LOT_SIGMA} is estimated as 0 "
+        return phrase("The lots are taken to be alike, as {lot_sigma} is fixed at 0.")
+    return phrase(
+        "The lots differ no more than their units do by chance, so {lot_sigma} is estimated as 0 "
         "and the estimates are those of a fit without lots. Fisher bounds on a life then take the "
         "lots to be alike; likelihood and bootstrap bounds allow for a spread that the test missed."
     )

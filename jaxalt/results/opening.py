@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxalt.inference.prediction.bound_options import POSTERIOR
+from jaxalt.phrases import Phrase, as_flags, phrase
 from jaxalt.study import words
 from jaxalt.study.priors import say_priors
 from jaxalt.study.study import Study
@@ -90,10 +91,10 @@ def state_assumed(study: Study) -> list[str]:
     """What the answer takes from the analyst, and not from the data."""
     sentences = []
     if fixed := assumed_values(study):
-        assumed = words.listed([f"{name} = {value:g}" for name, value in fixed.items()])
-        sentences.append(f"It assumes {assumed}, and its bounds take that as certain.")
+        assumed = words.listed(words.assigned(fixed))
+        sentences.append(phrase("It assumes {}, and its bounds take that as certain.", assumed))
     if priors := say_priors(study):
-        sentences.append(f"It rests on the prior belief that {words.listed(priors)}.")
+        sentences.append(phrase("It rests on the prior belief that {}.", words.listed(priors)))
     return sentences
 
 
@@ -160,8 +161,9 @@ def state_least_bound(study: Study, lower: np.ndarray, groups: Any, how: BoundDe
 
 def what_to_give(study: Study) -> str:
     names = list(study.columns)
-    use = words.typed(names[0], "=…")
-    return (
-        f"For the life in use, give a value of {words.listed(names)} with at= (--use "
-        f"{use}), or stress in time with mission= (--mission)."
+    flag = as_flags("at", {names[0]: "…"})
+    return phrase(
+        "For the life in use, give a value of {} with {}, or stress in time with {mission=}.",
+        words.listed(names),
+        Phrase(f"at= ({flag})", flag),
     )

@@ -170,7 +170,8 @@ def _state(solved: Solved, life: Column, where: str, how: opening.BoundDetails) 
     return [opening.state_range(study, subject, life.answers[:, 0], solved.groups), *least]
 
 
-def say_reasons(title: str, reasons: pd.Series) -> list[Section]:
-    shown = [f"{words.group_name(g)}: {why}" for g, why in reasons[:_MOST_REASONS_SHOWN].items()]
-    shown += ["--output and --json give the rest."] if len(reasons) > len(shown) else []
+def say_reasons(title: str, solved: Solved) -> list[Section]:
+    first = sorted(solved.reasons)[:_MOST_REASONS_SHOWN]
+    shown = [f"{words.group_name(solved.groups[k])}: " + solved.reasons[k].phrase for k in first]
+    shown += ["--output and --json give the rest."] if len(solved.reasons) > len(first) else []
     return [Section(title, shown)] if shown else []

@@ -4,7 +4,6 @@ import hashlib
 import json
 import math
 import os
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -19,6 +18,7 @@ from jaxalt.inference.estimation.estimates import solve_one
 from jaxalt.inference.prediction.answers import answer_table
 from jaxalt.inference.prediction.estimands import about_parameters
 from jaxalt.models.families import FAMILIES, Distribution
+from jaxalt.phrases import Phrase, for_report
 from jaxalt.study.degradation.specification import DriftSpecification
 from jaxalt.study.model_records import model_record, read_model, read_prior_records
 from jaxalt.study.own_relationships import OWN
@@ -29,7 +29,7 @@ from jaxalt.tables import limits
 from jaxalt.tables.output import write_whole
 from jaxalt.tables.records import LifeTable, ProfileTable, StressColumn
 
-FORMAT, VERSION = "jaxalt fit", 4
+FORMAT, VERSION = "jaxalt fit", 5
 _CHECKED = ("model", "data", "profiles", "results")
 
 _APART = (
@@ -69,6 +69,8 @@ def save(solved: Solved, path: str | os.PathLike[str]) -> None:
 def _oldest_version_for(study: Study) -> int:
     """So that a fit opens in every release that has its model."""
     model, changing = study.specification, study.profiles is not None
+    if _report_wordings(study.table):
+        return 5
     if model.prior or getattr(model, "background", ()):
         return 4
     family, spreads = model.family, bool(model.sigma_effects)
@@ -216,7 +218,8 @@ def _data_record(table: LifeTable) -> dict[str, Any]:
         name: {"values": _listed(values), "labels": table.extra_labels.get(name)}
         for name, values in table.extra.items()
     }
-    return ({"extra": extra} if extra else {}) | {
+    added = {"extra": extra, "report_wordings": _report_wordings(table)}
+    return {key: value for key, value in added.items() if value} | {
         "time_name": table.time_name,
         "time_unit": table.time_unit,
         "notes": table.notes,
@@ -229,14 +232,13 @@ def _data_record(table: LifeTable) -> dict[str, Any]:
     }
 
 
-def _status(notes: list[Any]) -> str | None:
-    """The format holds it only within the second note."""
-    found = re.fullmatch(r"(.*): [\d,]+ of [\d,]+ units failed.*", str(notes[1:2] and notes[1]))
-    return found[1] if found else None
+def _report_wordings(table: LifeTable) -> dict[str, str]:
+    """Of the warnings that a report words in its own way."""
+    return {each: for_report(each) for each in table.warnings if for_report(each) != each}
 
 
 def _table(data: dict[str, Any], wanted: dict[str, StressColumn]) -> LifeTable:
-    extra = data.get("extra", {})
+    extra, worded = data.get("extra", {}), data.get("report_wordings", {})
     labels = {name: tuple(each["labels"]) for name, each in extra.items() if each["labels"]}
     return LifeTable(
         lower=_floats(data["lower"]),
@@ -251,8 +253,7 @@ def _table(data: dict[str, Any], wanted: dict[str, StressColumn]) -> LifeTable:
         profile=None if data["profile"] is None else _codes(data["profile"]),
         profile_names=tuple(data["profile_names"]),
         notes=tuple(data["notes"]),
-        status=_status(data["notes"]),
-        warnings=tuple(data["warnings"]),
+        warnings=tuple(Phrase(w, worded[w]) if w in worded else w for w in data["warnings"]),
         extra={
             name: (_codes if name in labels else _floats)(each["values"])
             for name, each in extra.items()

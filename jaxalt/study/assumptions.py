@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.models.families import FAMILIES
-from jaxalt.study import words
+from jaxalt.phrases import typed
 from jaxalt.study.design import Design, Term
 from jaxalt.study.priors import place_priors
 from jaxalt.study.specification import Specification, Stresses, specify
@@ -118,6 +118,6 @@ def require_every_coefficient(design: Design) -> None:
         raise DataError(
             f"A demonstration estimates no effect of stress, and no value was given for {listed}. "
             f"Assume {'each' if len(missing) > 1 else 'it'} with fixed={{{example}}} "
-            f"(--fixed {words.typed(missing[0].name, '=…')}), or give a range with prior= "
+            f"(--fixed {typed(missing[0].name, '=…')}), or give a range with prior= "
             "(--prior)."
         )

@@ -9,6 +9,7 @@ from jaxalt.errors import DataError
 from jaxalt.models.exposure import RAMP_NODES, gauss_rule
 from jaxalt.models.records import Paths, Stress
 from jaxalt.models.relationships import RANDOM_FATIGUE, WEAKEST_LINK
+from jaxalt.phrases import phrase
 from jaxalt.study.design import Design, StressValues
 from jaxalt.tables.columns.stresses import own_domain
 from jaxalt.tables.histograms import Histogram
@@ -158,8 +159,11 @@ def stress_in_time(
         return Stress(None, None, np.swapaxes(of_rows, 1, 2), paths, path)
     if pieces.nodes > 1 or pieces.period.any():
         raise DataError(
-            f"With sigma=, the spread changes when {changing[0]!r} does, and cumulative exposure "
-            "then says what happens only from one step to the next. Give a ramp as steps, and "
-            "write a cycle out in full, or leave that stress out of sigma=."
+            phrase(
+                "With {sigma=}, the spread changes when {!r} does, and cumulative exposure then "
+                "says what happens only from one step to the next. Give a ramp as steps, and "
+                "write a cycle out in full, or leave that stress out of {sigma=}.",
+                changing[0],
+            )
         )
     return Stress(None, paths=paths._replace(sigma_terms=sigma_terms), path=path)

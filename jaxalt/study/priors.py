@@ -155,19 +155,19 @@ def say_priors(study: Study) -> list[str]:
     terms = {term.name for term in study.design.all_terms}
     for each in place_priors(study.design):
         unit = " eV" if each.name.rpartition(": ")[2] in energies else ""
-        name = each.name
+        name = words.parameter_phrase(each.name)
         if name in terms:
             name = f"the {'activation energy for' if unit else 'coefficient of'} {name}"
         form = "a density of the analyst's own" if each.prior.density else _FORMS[each.transform]
         if each.prior.ends is not None:
             low, high = (f"{end:.6g}" for end in each.prior.ends)
-            said.append(f"{name} is between {low} and {high}{unit} (99%, {form})")
+            said.append(name + f" is between {low} and {high}{unit} (99%, {form})")
         elif each.outline.sd < math.inf:
             about = words.number(each.at(0), 3)
             low, high = (words.number(each.at(side), 3) for side in (-1, 1))
-            said.append(f"{name} is about {about}{unit} (68% from {low} to {high}, by {form})")
+            said.append(name + f" is about {about}{unit} (68% from {low} to {high}, by {form})")
         else:
-            said.append(f"{name} has {form}, which is improper")
+            said.append(name + f" has {form}, which is improper")
     return said
 
 

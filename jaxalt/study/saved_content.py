@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt.phrases import for_report
 from jaxalt.study.specification import Specification
 from jaxalt.tables.columns.stresses import own_domain
 from jaxalt.tables.records import LifeTable, ProfileTable, StressColumn
@@ -33,6 +34,7 @@ def _check_table(table: LifeTable) -> None:
     lists = {"upper": upper, "count": count, "entry": entry, "profile": table.profile}
     _check_lengths("lower", lower, lists | {"rows": table.rows}, table.stresses, table.extra)
     _check_texts([table.time_name, table.time_unit or "", *table.notes, *table.warnings])
+    _check_texts(map(for_report, table.warnings))
     _require((lower >= 0) & (lower < np.inf), "a time that is negative or missing")
     _require((upper >= lower) & (upper > 0), "an upper time that is zero, or below the lower")
     whole = (count >= 0) & (count <= 2**53) & (count == np.floor(count))

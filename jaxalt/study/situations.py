@@ -11,6 +11,7 @@ from jaxalt.errors import DataError
 from jaxalt.findings import Finding
 from jaxalt.models.random_effect import LOT
 from jaxalt.models.records import pick
+from jaxalt.phrases import phrase
 from jaxalt.study import words
 from jaxalt.study.design import Design, centred
 from jaxalt.study.durations import HOURS_IN
@@ -148,9 +149,10 @@ def _doubt_crossing(study: Study, at: Conditions) -> list[Finding]:
         name not in study.columns and matching_columns(name, headers) for name in groups.names
     ):
         return []
-    sentence = (
-        f"The conditions have the groups' column {groups.names[0]!r}, but at= asks every group "
-        "about every row. For each group at its own row, give them as at_each=."
+    sentence = phrase(
+        "The conditions have the groups' column {!r}, but {at=} asks every group about every row. "
+        "For each group at its own row, give them as {at_each=}.",
+        groups.names[0],
     )
     return [Finding("crossed_conditions", sentence)]
 

@@ -23,6 +23,7 @@ from jaxalt.models.relationships import RANDOM_FATIGUE, RELATIONSHIPS, WEAKEST_L
 from jaxalt.models.threshold import Threshold
 from jaxalt.models.transforms import LOG, TRANSFORMS
 from jaxalt.models.weakest_link import WeakestLink
+from jaxalt.phrases import phrase
 from jaxalt.study.own_relationships import own_curve, own_transform
 from jaxalt.tables.notation.units import temperature_unit, unknown_unit
 from jaxalt.tables.records import StressColumn
@@ -140,18 +141,26 @@ class Specification:
             if family.has_threshold:
                 why = "with a shape for each level, its likelihood has a spike and no peak"
             raise DataError(
-                f"sigma= lets the spread depend on stress, which the {family.name} distribution "
-                f"does not allow: {why}. Use weibull, lognormal or loglogistic."
+                phrase(
+                    "{sigma=} lets the spread depend on stress, which the {} distribution does "
+                    "not allow: {}. Use weibull, lognormal or loglogistic.",
+                    family.name,
+                    why,
+                )
             )
         if family.has_threshold and self.lot:
             raise DataError(
-                "lot= cannot be used with weibull3: a normal effect of the lot can make a life as "
-                "short as it likes, so there is no minimum life. Use weibull."
+                phrase(
+                    "{lot=} cannot be used with weibull3: a normal effect of the lot can make a "
+                    "life as short as it likes, so there is no minimum life. Use weibull."
+                )
             )
         if family.has_threshold and self.population:
             raise DataError(
-                "population= cannot be used with weibull3, whose likelihood often has no maximum "
-                "from which to measure a share. Use weibull."
+                phrase(
+                    "{population=} cannot be used with weibull3, whose likelihood often has no "
+                    "maximum from which to measure a share. Use weibull."
+                )
             )
         if family.has_threshold:
             self.require_linear("the search for a minimum life")

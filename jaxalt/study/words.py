@@ -1,7 +1,7 @@
 """Numbers, stresses and conditions as they are written in a sentence or a plot."""
 
 import math
-import shlex
+import re
 from collections.abc import Mapping, Sequence
 from contextvars import ContextVar
 from functools import cache
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt.phrases import joined, spelt_out
 from jaxalt.study.study import Study
 from jaxalt.tables.files.examples import example_path
 from jaxalt.tables.profiles import ONLY_PROFILE
@@ -23,6 +24,8 @@ METHOD_TITLES = {
 THOUSAND_HOURS = "thousand hours"
 # What takes a time to the unit that was asked for, and that unit. See `durations.times_in`.
 ASKED_UNIT: ContextVar[tuple[float, str] | None] = ContextVar("asked_unit", default=None)
+_PARAMETERS = {"log_rate", "log_sigma", "threshold_ratio", "weak_fraction"}
+_PARAMETERS |= {f"{whose}_sigma" for whose in ("limit", "lot", "start", "unit")}
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -57,7 +60,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return joined([joined(names[:-1], ", "), names[-1]], " and ")
 
 
 def name_life(p: float) -> str:
@@ -126,9 +129,19 @@ def time_text(study: Study, time: float) -> str:
     return f"{number(time, 10)} {unit}" if unit else f"time {number(time, 10)}"
 
 
+def assigned(values: Mapping[str, float]) -> list[str]:
+    return [parameter_phrase(name) + f" = {value:g}" for name, value in values.items()]
+
+
 def parameter_text(study: Study, name: str) -> str:
     is_term = any(term.name == name for term in study.design.all_terms)
-    return f"coefficient of {name}" if is_term else name
+    return f"coefficient of {name}" if is_term else parameter_phrase(name)
+
+
+def parameter_phrase(name: str) -> str:
+    """Its mode, and a stress or a level in it, are the user's words, which stay."""
+    parts = re.split(r"(: |\[|\])", name)
+    return joined((spelt_out(part) if part in _PARAMETERS else part for part in parts), "")
 
 
 def condition_text(study: Study, condition: Mapping[str, Any]) -> str:
@@ -160,8 +173,3 @@ def _with_unit(name: str, unit: str | None) -> str:
     if not unit or name.rstrip().endswith((")", "]")) or name.casefold() == unit.casefold():
         return name
     return f"{name} ({unit})"
-
-
-def typed(name: str, rest: str = "") -> str:
-    """As one argument of the command, so that advice with a user's name in it can be pasted."""
-    return name + rest if shlex.quote(name) == name else shlex.quote(name + rest)

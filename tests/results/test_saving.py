@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import jaxalt
+from jaxalt.phrases import for_report
+from jaxalt.results.predictions import study_of
 from tests.inference.estimation.test_own_distribution import FRECHET
 from tests.models.stacked import CASES
 from tests.support import THREE_STRESSES, USE, VOLTAGE, armature, printed
@@ -43,6 +45,18 @@ def test_files_of_version_3_still_open():
     assert fit.log_likelihood == pytest.approx(highest, abs=1e-4)
 
 
+def test_files_of_version_5_keep_a_warning_for_both_readers(tmp_path):
+    fit = jaxalt.load(KEPT / "warned_v5.json")
+    assert "jaxalt.fit_modes(..., mode='Mode')" in fit.warnings[0]
+    assert "fit them apart with --mode Mode." in for_report(study_of(fit).table.warnings[0])
+    assert fit.log_likelihood == printed("-87.717416")
+    fit.save(tmp_path / "again.json")
+    kept, again = (
+        json.loads(p.read_text()) for p in (KEPT / "warned_v5.json", tmp_path / "again.json")
+    )
+    assert (again["version"], again["data"]) == (5, kept["data"])
+
+
 def test_a_loaded_fit_reads_and_saves_as_the_original(tmp_path):
     data = jaxalt.example("three_stress").rename(index="unit {}".format)
     fit = jaxalt.fit(
@@ -73,7 +87,7 @@ def test_another_program_may_lay_the_file_out_anew(tmp_path):
         (lambda text: "[1]", "not a saved fit"),
         (lambda text: text.replace("6.48", "6.84", 1), "checksum does not match"),
         (lambda text: text.replace('"data"', '"date"'), "it has no 'data'"),
-        (lambda text: text.replace('"version": 1', '"version": 5'), "version 5.*Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 6'), "version 6.*Upgrade"),
         (lambda text: text.replace('"version": 1', '"version": "1"'), "damaged"),
     ],
 )

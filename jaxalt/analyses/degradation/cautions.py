@@ -13,6 +13,7 @@ from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.estimates import solve_one
 from jaxalt.inference.group_findings import Caution
+from jaxalt.phrases import option, phrase
 from jaxalt.study.degradation.design import drift_design
 from jaxalt.study.degradation.reading.labels import UNUSED
 from jaxalt.study.degradation.reading.table import COPY
@@ -49,18 +50,20 @@ def misfits(solved: Solved) -> list[Caution]:
 
 
 def _say_starts(solved: Solved, _: int, p_value: float) -> str:
-    advice = "Pass own_start=True (--own-start)."
+    advice = phrase("Pass {own_start=True}.")
     if drift_design(solved.study).model.censored:
         advice = "Give each reading as a change from its unit's first."
-    return (
-        f"The units do not start at one value ({_chance(p_value)}), and their spread when new is "
-        f"taken for drift. {advice} If they do start alike, the path or the scale is wrong."
+    return phrase(
+        "The units do not start at one value ({}), and their spread when new is taken for drift. "
+        "{} If they do start alike, the path or the scale is wrong.",
+        _chance(p_value),
+        advice,
     )
 
 
 def _say_batches(solved: Solved, name: str, _: int, p_value: float) -> str:
     design = drift_design(solved.study)
-    model, shelf = design.model, " With lot=, shelf_life() (--shelf-life) follows ICH Q1E."
+    model, shelf = design.model, phrase(" With {lot=}, {shelf_life()} follows ICH Q1E.")
     sample = [] if model.clustered else [Reading("they are a sample of batches", {"lot": name})]
     question = Question(
         f"The groups of column {name!r} plainly differ ({_chance(p_value)}), but are fitted as "
@@ -70,7 +73,7 @@ def _say_batches(solved: Solved, name: str, _: int, p_value: float) -> str:
         ignoring(name),
     )
     is_stability = design.is_linear and not (model.lots or design.columns)
-    return f"{question}{shelf if is_stability else ''}"
+    return question.phrase + (shelf if is_stability else "")
 
 
 def _say_path(solved: Solved, number: int, p_value: float) -> str:
@@ -93,15 +96,24 @@ def _say_path(solved: Solved, number: int, p_value: float) -> str:
         f"({_chance(p_value)})"
     )
     if not fitting:
-        relationship = "Check the relationship with rates(), look" if study.columns else "Look"
-        return (
-            f"{fails}, and no other that is built in does, so do not rely on the life. "
-            f"{relationship} at plot.residuals, or give your own jaxalt.DegradationPath."
+        relationship = (
+            phrase("Check the relationship with {rates()}, look") if study.columns else "Look"
+        )
+        return phrase(
+            "{}, and no other that is built in does, so do not rely on the life. {} at "
+            "{plot.residuals}, or give your own {jaxalt.DegradationPath}.",
+            fails,
+            relationship,
         )
     _, scale, path = max(fitting)
-    return (
-        f"{fails}, but the {path} path on the {scale} scale does. Pass scale={scale!r} and "
-        f"path={path!r} (--scale, --path); compare_paths() ranks them all."
+    return phrase(
+        "{}, but the {} path on the {} scale does. Pass {} and {}; {compare_paths()} ranks them "
+        "all.",
+        fails,
+        path,
+        scale,
+        option("scale", scale),
+        option("path", path),
     )
 
 

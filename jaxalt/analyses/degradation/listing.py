@@ -11,6 +11,7 @@ from jaxalt.errors import FitError
 from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.model_ranking import AS_GOOD
+from jaxalt.phrases import option, phrase
 from jaxalt.results import opening
 from jaxalt.results.overview import Column, Overview
 from jaxalt.results.predictions import solved_of
@@ -66,7 +67,7 @@ def add_paths(solved: Solved, summary: Summary, asked: NewUnits) -> None:
     try:
         table = checks.rank_paths(solved, asked.at, asked.mission, p, {}).table
     except FitError as error:
-        summary.notes.append(f"The paths are not ranked. {error}")
+        summary.notes.append(phrase("The paths are not ranked. {}", error))
         return
     section, warnings = describe_paths(solved, table, words.name_life(p))
     summary.extra.append(section)
@@ -90,8 +91,8 @@ def describe_paths(solved: Solved, table: pd.DataFrame, life: str) -> tuple[Sect
                 moved = f", and its {life} is {ratio:.3g} times this one"
         sentence = (
             f"The {path} path on the {scale} scale fits the readings better, by {behind:.3g} in "
-            f"AICc{moved}. Consider scale={scale!r} and path={path!r} (--scale, --path)."
-        )
+            f"AICc{moved}. "
+        ) + phrase("Consider {} and {}.", option("scale", scale), option("path", path))
         warnings.append(Finding("better_path", sentence))
     as_good = usable[usable["aicc"] <= least + AS_GOOD]
     if "ratio" in table and len(lives := as_good["estimate"]) > 1:

@@ -11,6 +11,7 @@ from jaxalt.inference.estimation.lines import Lines, log_u_bound, regress
 from jaxalt.inference.prediction.answers import Reply
 from jaxalt.inference.prediction.bound_options import read_request
 from jaxalt.models.random_effect import LOT
+from jaxalt.phrases import phrase
 from jaxalt.study import words
 from jaxalt.study.degradation.design import drift_design
 from jaxalt.study.study import Study
@@ -31,9 +32,11 @@ def shelf_life_table(study: Study, confidence: float) -> Reply:
     table, specification, model = study.table, design.specification, design.model
     if study.columns or model.repeated or model.curved or model.fits_exponent or model.censored:
         raise DataError(
-            "ICH Q1E's shelf life is for exact readings at one condition, on the linear or sqrt "
-            "path. Give no stresses and no unit=; name the batches with lot= (--lot), and the "
-            "conditions with by= (--by)."
+            phrase(
+                "ICH Q1E's shelf life is for exact readings at one condition, on the linear or "
+                "sqrt path. Give no stresses and no {unit=}; name the batches with {lot=}, and the "
+                "conditions with {by=}."
+            )
         )
     codes = table.extra[LOT] if model.lots else np.zeros(len(table.count), np.intp)
     present = np.unique(codes[table.count > 0])

@@ -23,6 +23,7 @@ from jaxalt.inference.likelihood_ratio import chi_square_tail
 from jaxalt.inference.prediction.answers import COLUMNS
 from jaxalt.inference.prediction.beyond_readings import progress, stops_short
 from jaxalt.inference.prediction.bound_options import Request
+from jaxalt.phrases import phrase
 from jaxalt.results.cautions import FEW, of_lots, optimistic
 from jaxalt.results.description import ENOUGH_FOR_FISHER, Description
 from jaxalt.results.equations import ModelText, say_fixed, write_model
@@ -174,14 +175,14 @@ class DriftDescription(Description):
         drift = _DRIFTS[specification.path].format(
             exponent=estimates.get("exponent"), height=height
         )
-        start = " + start_sigma * s" if design.model.own_start else ""
+        start = phrase(" + {start_sigma} * s") if design.model.own_start else ""
         left = f"ln({name})" if specification.scale == "log" else name
         sign, limit = "+" if design.gauge.step > 0 else "-", limit_text(self.solved)
         text.equations.insert(
-            0, f"{left} = {estimates['intercept']:.7g} {sign} {drift}{start} + sigma * e"
+            0, f"{left} = {estimates['intercept']:.7g} {sign} {drift}" + start + " + sigma * e"
         )
         if design.model.repeated:
-            text.equations[1] += " + unit_sigma * u"
+            text.equations[1] += phrase(" + {unit_sigma} * u")
             text.meanings.append(
                 "e is a normal error of measuring, and u a normal effect of each unit. A unit "
                 f"fails when its {name}, without that error, {limit}."

@@ -62,7 +62,7 @@ def list_groups(
         summary.opening.extend(["No conditions of use were given.", what_to_give(study)])
     else:
         table = _add_bounds(summary, Questions(solved, at, p, t, mission, options), table, records)
-    summary.extra.extend(say_reasons("Groups without bounds", reasons))
+    summary.extra.extend(say_reasons("Groups without bounds", solved))
     cautions = code_column(described.cautions, len(fits))
     return Listing(summary, table.assign(cautions=cautions, reason=reasons.reindex(table.index)))
 

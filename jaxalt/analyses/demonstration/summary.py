@@ -20,6 +20,7 @@ from jaxalt.inference.prediction.answers import COLUMNS, answer_table
 from jaxalt.inference.prediction.bound_options import POSTERIOR, BoundOptions
 from jaxalt.inference.prediction.chi_square import METHOD
 from jaxalt.inference.prediction.estimands import about_parameters
+from jaxalt.phrases import phrase
 from jaxalt.results.description import Description
 from jaxalt.results.equations import ModelText
 from jaxalt.results.summary import FRACTIONS, Summary
@@ -76,7 +77,7 @@ class DemonstrationDescription(Description):
         if at is None and mission is None and study.columns:
             rate = "the failure rate in FIT" if hours_in_unit(study) else "the failure rate"
             summary.notes.append(
-                f"With the conditions of use, summary(at=…) bounds {rate} and the life."
+                phrase("With the conditions of use, {summary(at=…)} bounds {} and the life.", rate)
             )
             return summary
         questions = Questions(solved, at, p, t, mission, options)
@@ -212,7 +213,7 @@ def end_summary(summary: Summary, questions: Questions) -> None:
     if questions.end < np.inf:
         summary.notes.append("Of a life beyond the end of the mission, only that much is given.")
     if not questions.periods and not questions.constant:
-        summary.notes.append("The failure rate changes with age. For it, give t= (--at-time).")
+        summary.notes.append(phrase("The failure rate changes with age. For it, give {t=}."))
     summary.warnings.extend([*questions.situations.warnings, *questions.findings])
     summary.record["bounds"] |= {"confidence": questions.confidences, "side": side}
 

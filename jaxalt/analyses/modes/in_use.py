@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxalt.analyses.modes.shares import breakdown
 from jaxalt.inference.estimation.blocks import Solved
+from jaxalt.phrases import phrase
 from jaxalt.results.opening import LEADING_FRACTION
 from jaxalt.results.summary import Summary, Wanted
 from jaxalt.study import words
@@ -146,7 +147,7 @@ def _designed_out(study: Study, use: InUse) -> Section:
     rows = ["as it is", *(f"without {name}" for name in modes_of(study).names)]
     lives = {words.name_life(use.p[k]): [use.life[k], *use.without[k]] for k in np.argsort(use.p)}
     title = " ".join(filter(None, ["Life", use.where, "with each mode designed out"]))
-    advice = "For bounds on these, leave the mode out with without() (--without)."
+    advice = phrase("For bounds on these, leave the mode out with {without()}.")
     return Section(title, (), pd.DataFrame({"": rows} | lives), [advice])
 
 

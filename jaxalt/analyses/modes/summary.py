@@ -117,7 +117,7 @@ class ProductDescription(Description):
         summary = add_modes(self.solved, summary, wanted)
         if lot := self.specification.lot:
             tests = {name: compare_with_pooled(mode.solved) for name, mode in self.modes.items()}
-            sentences = [f"{name}: {test.sentence}" for name, test in tests.items()]
+            sentences = [f"{name}: " + test.sentence for name, test in tests.items()]
             summary.extra.append(Section("Lots", sentences))
             summary.remarks[:0] = say_new_lot(lot, summary, wanted)
             summary.record.update(lot=lot, lot_tests={n: asdict(t) for n, t in tests.items()})

@@ -27,6 +27,11 @@ _BALANCE = {1: 1e-6, 2: 2e-3}  # by the number of stresses
 _BALANCE_OF_MODES = 0.1  # or a mode that does not matter in use would be left without an estimate
 
 
+def narrowings(name: str) -> dict[str, float]:
+    """The names of a plan's narrower forms, with their stretches."""
+    return {f"{adjective} {name}": stretch for adjective, stretch in _NARROWINGS.items()}
+
+
 def modes_in(truth: Truth) -> list[Any]:
     return list(getattr(truth.model, "modes", [truth.model]))
 
@@ -76,9 +81,9 @@ def find_candidates(
     stretched = _stretching(least, harshest, least_share)
     found["compromise"] = _best(descend_from([stretched(s, True, True) for s in (1.0, 0.9, 0.6)]))
     narrowed = {
-        f"{adjective} {name}": stretched(stretch, name == "compromise", False)
+        narrow: stretched(stretch, name == "compromise", False)
         for name in found
-        for adjective, stretch in _NARROWINGS.items()
+        for narrow, stretch in narrowings(name).items()
     }
     return found | dict(zip(narrowed, descend_from(list(narrowed.values())), strict=True))
 

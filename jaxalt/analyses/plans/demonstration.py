@@ -20,6 +20,7 @@ from jaxalt.inference.estimation.demonstration import assumed_log_ages
 from jaxalt.inference.prediction.bound_options import read_count
 from jaxalt.inference.prediction.chi_square import most_expected
 from jaxalt.inference.prediction.estimands import check_within
+from jaxalt.phrases import joined
 from jaxalt.study import words
 from jaxalt.study.assumptions import (
     Assumptions,
@@ -130,15 +131,16 @@ class DemonstrationPlan(Readable):
         outcome = {0: "none fails", 1: "at most 1 fails"}.get(
             self.failures, f"at most {self.failures} fail"
         )
+        test = f"Test {words.counted(self.units, 'unit')} for {duration}"
         parts = [
-            f"Test {words.counted(self.units, 'unit')} for {duration}",
-            f"{words.place_text(study, tested, False)}. If {outcome}, the {required.subject}",
+            joined([test, words.place_text(study, tested, False)]) + ".",
+            f"If {outcome}, the {required.subject}",
             where,
             f"is at {'most' if required.is_rate else 'least'} {words.number(required.value, 10)}"
             f"{required.unit}, with {words.percent(self.confidence)} confidence.",
             f"This assumes {wording.name_assumptions(assumptions_of(study))}.",
         ]
-        sentence = " ".join(filter(None, parts)).replace(" . If", ". If")
+        sentence = " ".join(filter(None, parts))
         spare = (
             "The survivors alone make up the time that the chi-square bound needs, so the test "
             "passes however early its failures come."

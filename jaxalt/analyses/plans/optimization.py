@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxalt.analyses.plans.candidates import MIDDLE_SHARE, count_cells, find_candidates
+from jaxalt.analyses.plans.candidates import MIDDLE_SHARE, count_cells, find_candidates, narrowings
 from jaxalt.analyses.plans.evaluation import TESTS, evaluate_plans, read_aim
 from jaxalt.analyses.plans.expectation import expect_cells, find_aliases, variance
 from jaxalt.analyses.plans.plans import Plan, checked_rule
@@ -82,7 +82,7 @@ class Optimization(Evaluations):
             return None
         noise = 2 / math.sqrt(own.tests)
         for other, rival in zip(self, self._found, strict=True):
-            if not other.endswith(f" {name}") or not own.simulated_precision > 1:
+            if other not in narrowings(name) or not own.simulated_precision > 1:
                 continue
             closer = 1 - math.log(rival.simulated_precision) / math.log(own.simulated_precision)
             gains = np.array([closer, 2 * (own.no_estimate - rival.no_estimate)])
@@ -184,7 +184,8 @@ def _search(
     least_share = min(_LEAST_SHARE if units is None else 1 / units, 0.5 / cells)
     plans, most = {}, 0.0
     for name, found in find_candidates(truth, region, rule, slope, least_share).items():
-        plan, shares, middle = _as_cells(truth, region, rule, found, name.endswith("compromise"))
+        has_middle = name in ("compromise", *narrowings("compromise"))
+        plan, shares, middle = _as_cells(truth, region, rule, found, has_middle)
         (expected,) = expect_cells(truth, [plan])
         rounding = _Rounding(truth, expected.information, slope, shares, middle)
         if not np.isfinite(rounding.variance(shares)):

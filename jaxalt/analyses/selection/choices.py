@@ -12,6 +12,7 @@ from jaxalt.analyses.selection.candidates import Choice, Space
 from jaxalt.errors import DataError
 from jaxalt.findings import messages
 from jaxalt.models.families import FAMILIES
+from jaxalt.phrases import phrase
 from jaxalt.study.situations import read_situations
 from jaxalt.study.specification import Effect, Specification, parse_effect, specify
 from jaxalt.study.study import Data, Study, prepare
@@ -167,7 +168,7 @@ def _read_choice(frame: pd.DataFrame, effect: Effect, warnings: list[str]) -> Ch
         column, values = read_stress(table, place, request)
     except DataError as error:
         column, values = read_stress(table, place, replace(request, domain=(-math.inf, math.inf)))
-        return Choice(effect, column, values, fault=str(error))
+        return Choice(effect, column, values, fault=phrase("{}", error))
     warnings += table.warnings
     return Choice(effect, column, values)
 

@@ -21,6 +21,7 @@ from jaxalt.inference.prediction.estimands import about_life
 from jaxalt.models.records import pick
 from jaxalt.models.threshold import Threshold
 from jaxalt.objectives.quantities import QUANTILE, Arguments
+from jaxalt.phrases import phrase
 
 _AT_ONCE = 1 << 15  # candidates whose covariances are held
 # Newton's last step leaves the likelihood good to rounding, and standard errors to 4 digits.
@@ -62,7 +63,7 @@ def score(space: Space, forms: list[Form], p: float | None) -> Scores:
             try:
                 sets = CandidateSets(space, int(numbers[0]), form.family)
             except DataError as error:  # such as too many terms, or the square of a category
-                reasons |= dict.fromkeys(numbers.tolist(), Finding("bad_data", str(error)))
+                reasons |= dict.fromkeys(numbers.tolist(), Finding("bad_data", phrase("{}", error)))
                 continue
             design = sets.study.design
             scores.parameters[row, numbers] = sum(design.model.free)

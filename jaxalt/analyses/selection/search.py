@@ -17,6 +17,7 @@ from jaxalt.inference.estimation.existence import NO_FAILURES
 from jaxalt.inference.model_ranking import AS_GOOD, TIE, rank_models
 from jaxalt.inference.prediction.bound_options import read_request
 from jaxalt.models.families import Distribution, Family, find_family
+from jaxalt.phrases import phrase, spelt_out
 from jaxalt.results.fit import Fit
 from jaxalt.results.making import fit_quietly
 from jaxalt.study.options import ColumnOptions, check_options
@@ -56,7 +57,7 @@ class Search(Readable):
         if np.isnan(scores.log_likelihood).all():
             reason = scores.reasons[min(scores.reasons)]
             error = DataError if reason.code == "bad_data" else FitError
-            raise error(f"None of the models has an estimate. {reason.message}")
+            raise error("None of the models has an estimate. " + reason.phrase)
         self._order, self.table = self._rank(scores)
         self.warnings = [*warnings, *self._ties(), *self._spread(), *self._lacking()]
 
@@ -156,10 +157,10 @@ class Search(Readable):
 
     def _lacking(self) -> list[str]:
         reasons = list(self._scores.reasons.values())
-        example = {reason.code: reason.message for reason in reversed(reasons)}
+        example = {reason.code: reason.phrase for reason in reversed(reasons)}
         return [
             f"{count:,} of the {len(self):,} models {'has' if count == 1 else 'have'} no estimate "
-            f"({status}). {example[status]}"
+            + phrase("({}). {}", spelt_out(status), example[status])
             for status, count in Counter(reason.code for reason in reasons).most_common()
         ]
 

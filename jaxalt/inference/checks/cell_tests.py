@@ -31,6 +31,7 @@ from jaxalt.models.random_limit import RandomLimit
 from jaxalt.models.records import Stress
 from jaxalt.models.relationships import RELATIONSHIPS
 from jaxalt.models.weakest_link import WeakestLink
+from jaxalt.phrases import phrase
 from jaxalt.study.specification import Effect, Specification
 from jaxalt.study.study import Study
 from jaxalt.tables.records import StressColumn
@@ -100,7 +101,7 @@ class CellTests:
         advice = (
             "The failure mechanism may change with stress, so that acceleration is not a simple "
             "factor. Look at the probability plot"
-            + ("." if family.unit_sigma else ", and consider sigma= (--sigma).")
+            + ("." if family.unit_sigma else phrase(", and consider {sigma=}."))
         )
         if family.name == "exponential":
             kept = "The data are consistent with the exponential's Weibull shape of 1"
@@ -256,5 +257,5 @@ def _less_minimum_life(solved: Solved) -> Solved:
     )
     shifted = solve_study(Study(replace(table, **times), specification))
     if shifted.reasons:
-        raise FitError(f"Once the minimum life is taken off: {shifted.reasons[0].message}")
+        raise FitError("Once the minimum life is taken off: " + shifted.reasons[0].phrase)
     return shifted

@@ -20,6 +20,7 @@ from jaxalt.inference.prediction.bound_options import read_count
 from jaxalt.inference.prediction.resamples import resample
 from jaxalt.inference.simulation.stated_plans import StatedPlan
 from jaxalt.models.families import FAMILIES
+from jaxalt.phrases import option, phrase
 from jaxalt.study.study import Study
 
 TESTS = 499
@@ -126,18 +127,18 @@ def name_better(solved: Solved) -> str:
     study, own = solved.study, solved.specification
     advice = "Look at the probability plot before you sign its bounds."
     if own.kind or own.lot:
-        return f"{advice} Try another distribution, or population= (--population)."
+        return advice + phrase(" Try another distribution, or {population=}.")
     fixed = tuple(pair for pair in own.fixed if pair[0] in {t.name for t in study.design.all_terms})
     plain = replace(own, fixed=fixed, threshold="likelihood", population=None)
     family = FAMILIES["weibull"] if own.family.has_threshold else own.family
     rivals = {
-        f"distribution={n!r}": replace(plain, family=FAMILIES[n]) for n in ("weibull", "lognormal")
+        ("distribution", n): replace(plain, family=FAMILIES[n]) for n in ("weibull", "lognormal")
     }
     rivals |= {
-        f"population={n!r}": replace(plain, family=family, population=n)
+        ("population", n): replace(plain, family=family, population=n)
         for n in ("defective", "mixed")
     }
-    fits = {"": solved} | {
+    fits = {("", ""): solved} | {
         n: solve_study(replace(study, specification=s)) for n, s in rivals.items()
     }
     blocks = {name: each.blocks[0] for name, each in fits.items() if each.blocks}
@@ -149,7 +150,8 @@ def name_better(solved: Solved) -> str:
     behind, best = ranked.delta[ranked.order.tolist().index(0)], list(blocks)[ranked.order[0]]
     if not behind > AS_GOOD:
         return f"No other usual distribution, and no weak population, fits much better. {advice}"
-    flag = "--" + best.replace("=", " ").replace("'", "")
-    return (
-        f"With {best} ({flag}) they fit better, by {behind:.3g} in AICc. Do not sign these bounds."
+    return phrase(
+        "With {} they fit better, by {:.3g} in AICc. Do not sign these bounds.",
+        option(*best),
+        behind,
     )

@@ -43,8 +43,8 @@ def compare_conditions(
         )
     base = int(np.nanargmax(scale)) if use is None else _find(cells, use)
     if np.isnan(scale[base]):
-        why = alone.reasons[base].message
-        raise FitError(f"There is no fit at {cells.describe(base)} to compare with. {why}")
+        why = alone.reasons[base].phrase
+        raise FitError(f"There is no fit at {cells.describe(base)} to compare with. " + why)
     least = scale * (own["threshold_ratio"].to_numpy() if family.has_threshold else 0.0)
     name = family.spread_name
     columns = {

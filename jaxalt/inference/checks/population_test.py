@@ -16,13 +16,16 @@ from jaxalt.inference.likelihood_ratio import LEVEL
 from jaxalt.inference.prediction.resamples import DrawnSets
 from jaxalt.inference.simulation.stacks import template_stacks
 from jaxalt.inference.simulation.stated_plans import Overrides
+from jaxalt.phrases import phrase
 
 
 def population_test(solved: Solved, resamples: int = 199) -> SimulatedTest:
     try:
         gain, simulated = _gains(to_check(solved), resamples)
     except (DataError, FitError) as error:
-        return SimulatedTest(np.nan, np.nan, 0, f"One population cannot be tested. {error}")
+        return SimulatedTest(
+            np.nan, np.nan, 0, phrase("One population cannot be tested. {}", error)
+        )
     p_value, kept = chance_of(gain, simulated)
     finding = f"The data {'show' if p_value <= LEVEL else 'do not show'} more than one population"
     finding += " within the lots" if solved.specification.lot else ""

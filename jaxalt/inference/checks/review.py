@@ -24,6 +24,7 @@ from jaxalt.inference.likelihood_ratio import RatioTest
 from jaxalt.inference.prediction import estimands
 from jaxalt.inference.prediction.answers import answer
 from jaxalt.objectives.quantities import QUANTILE
+from jaxalt.phrases import joined, phrase, spelt_out
 from jaxalt.text import Section, figure
 
 _FRACTIONS = (0.01, 0.1, 0.5)
@@ -77,15 +78,21 @@ class Checked(NamedTuple):
 
 def check_fit(solved: Solved) -> Checked:
     if solved.blocks[0].sets.cost * TESTS > _MOST_ROWS_SIMULATED:
-        why = "Simulating so large a test takes long, so that is left to goodness_of_fit_test()."
+        why = phrase(
+            "Simulating so large a test takes long, so that is left to {goodness_of_fit_test()}."
+        )
         return Checked([], [Verdict("distribution", "missing", why)], {})
     try:
         with resources.using(device=solved.device):
             test = fit_test(solved)
-            sentence = f"{test.sentence} {name_better(solved)}" if test.rejected else test.sentence
+            sentence = (
+                joined([test.sentence, name_better(solved)]) if test.rejected else test.sentence
+            )
     except DataError as error:
         return Checked(
-            [], [Verdict("distribution", "missing", f"The fit cannot be tested. {error}")], {}
+            [],
+            [Verdict("distribution", "missing", phrase("The fit cannot be tested. {}", error))],
+            {},
         )
     state = "failed" if test.rejected else "passed" if test.p_value > 0 else "missing"
     return Checked(
@@ -107,7 +114,9 @@ def run_checks(solved: Solved) -> Checked:
             try:
                 check(checker)
             except (DataError, FitError) as error:
-                checker.say("distribution", "missing", f"A check could not be made. {error}")
+                checker.say(
+                    "distribution", "missing", phrase("A check could not be made. {}", error)
+                )
     return Checked(checker.tables, checker.verdicts, checker.record)
 
 
@@ -140,8 +149,11 @@ class _Checker:
             self.say(
                 "relationship",
                 "missing",
-                f"Testing each term takes {refits} more fits of this size, so it is left to "
-                "term_tests(). With so many rows, the parameters' bounds say the same.",
+                phrase(
+                    "Testing each term takes {} more fits of this size, so it is left to "
+                    "{term_tests()}. With so many rows, the parameters' bounds say the same.",
+                    refits,
+                ),
             )
             return
         tests = term_tests(self._solved, self._cells)
@@ -202,7 +214,9 @@ class _Checker:
                 cells.conditions.to_dict("records"), table.to_dict("records"), strict=True
             )
         ]
-        notes = list(dict.fromkeys(f"{r.code}: {r.message}" for r in alone.reasons.values()))
+        notes = list(
+            dict.fromkeys(spelt_out(r.code) + ": " + r.phrase for r in alone.reasons.values())
+        )
         shown = pd.concat([cells.conditions, table], axis=1)
         self.tables.append(Section("Each level fitted alone", (), shown, notes))
         family = self._study.specification.family

@@ -67,8 +67,8 @@ def _against(solved: Solved, reduced: Specification, cells: Cells, effect: str) 
         return no_test(f"Whether {effect} is not tested, as its coefficient is fixed.")
     refit = solve_study(smaller)
     if refit.reasons:
-        why = refit.reasons[0].message
-        return no_test(f"Whether {effect} cannot be tested. Without that term: {why}")
+        why = refit.reasons[0].phrase
+        return no_test(f"Whether {effect} cannot be tested. Without that term: " + why)
     (full,), (less,) = solved.blocks, refit.blocks
     coefficients = int((model.named("intercept", "slopes", "sigma_slopes") & model.free).sum())
     inflation = 1.0

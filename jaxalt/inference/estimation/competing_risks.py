@@ -16,6 +16,7 @@ from jaxalt.models.competing_risks import CompetingRisks
 from jaxalt.models.modes_in_lots import ModesInLots
 from jaxalt.models.records import Rows
 from jaxalt.models.unestimated_mode import UnestimatedMode
+from jaxalt.phrases import joined, option, phrase
 from jaxalt.study import words
 from jaxalt.study.design import Design
 from jaxalt.study.groups import PaddedRows
@@ -26,8 +27,10 @@ from jaxalt.study.study import Study, distinct
 
 _NO_JOINT_MAXIMUM = Finding(
     "no_maximum",
-    "These inspections are too few to tell the modes' spreads apart. Assume each mode's shape or "
-    "sigma with fixed= (--fixed), or give its range with prior= (--prior).",
+    phrase(
+        "These inspections are too few to tell the modes' spreads apart. Assume each mode's shape "
+        "or sigma with {fixed=}, or give its range with {prior=}."
+    ),
 )
 
 
@@ -131,14 +134,16 @@ def solve_modes(block: Block, work: str | None, solve: Callable[[Block, Batch], 
             failures = _failures(modes[number], at)
             why = _advice(modes[number].design, batches[number].wording(at), reason, failures)
             counted = words.counted(failures, "failure")
-            passages.append(f"Mode {names[number]!r} has no estimate from {counted}. {why}")
+            passages.append(f"Mode {names[number]!r} has no estimate from {counted}. " + why)
         if len(gone := [names[number] for number in lacking[at]]) < kept:
-            flags = " ".join(f"--without {words.typed(name)}" for name in gone)
             passages.append(
-                f"Or leave {'it' if len(gone) == 1 else 'them'} out with without={gone!r} "
-                f"({flags}), if the product cannot fail in that way in use."
+                phrase(
+                    "Or leave {} out with {}, if the product cannot fail in that way in use.",
+                    "it" if len(gone) == 1 else "them",
+                    option("without", gone),
+                )
             )
-        return " ".join(passages)
+        return joined(passages)
 
     reasons = {at: Finding(own[min(own)].code, explain, at=at) for at, own in lacking.items()}
     if are_tied(block):
@@ -207,7 +212,7 @@ def _advice(design: Design, wording: Wording, reason: Finding, failures: int) ->
     ]
     if not failures:
         everything = wording.fixing(*(["intercept"] if model.estimates("intercept") else []), *free)
-        return f"The data show only that it is slow. Assume all of it with {everything}."
+        return phrase("The data show only that it is slow. Assume all of it with {}.", everything)
     if len(free) < 2:
-        return reason.message
-    return f"{reason.message} With {wording.fixing(*free)}, one failure is enough."
+        return reason.phrase
+    return phrase("{} With {}, one failure is enough.", reason.phrase, wording.fixing(*free))

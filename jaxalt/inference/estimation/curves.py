@@ -15,6 +15,7 @@ from jaxalt.models import exposure
 from jaxalt.models.curves import CurvedLife, fatigue
 from jaxalt.models.records import Rows
 from jaxalt.models.transforms import LOG
+from jaxalt.phrases import phrase
 from jaxalt.study import words
 
 _ALIKE = 1e-7  # the least singular value of columns of length 1
@@ -53,19 +54,23 @@ def why_no_curve(
                 if others
                 else f"show {last!r}, which changes no life"
             )
-            return (
-                f"These data cannot {cause}. Test at more levels, take a parameter out of the "
-                f"function, or assume one with {wording.fixing(last)}."
+            return phrase(
+                "These data cannot {}. Test at more levels, take a parameter out of the function, "
+                "or assume one with {}.",
+                cause,
+                wording.fixing(last),
             )
     with np.errstate(all="ignore"):
         moves = np.nan_to_num(
             np.abs(reached - start) / (np.abs(start) + model.transformed(LOG) + 1e-300)
         )
     name = names[np.where(is_own, moves, -1).argmax()]
-    return (
-        f"The likelihood has no maximum near any start: it keeps rising as {name!r} goes to "
-        "infinity, or to the edge of the values that it can take. A simpler model may fit as well. "
-        f"Try that, or another start, or assume the value with {wording.fixing(name)}."
+    return phrase(
+        "The likelihood has no maximum near any start: it keeps rising as {!r} goes to infinity, "
+        "or to the edge of the values that it can take. A simpler model may fit as well. Try "
+        "that, or another start, or assume the value with {}.",
+        name,
+        wording.fixing(name),
     )
 
 

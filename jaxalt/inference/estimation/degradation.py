@@ -8,6 +8,7 @@ from jaxalt.inference.estimation.drift_attempts import best_attempts, blocks_of,
 from jaxalt.inference.estimation.drift_diagnosis import Diagnosis
 from jaxalt.inference.kernels.fitting import CERTAIN
 from jaxalt.models.readings import EXACT
+from jaxalt.phrases import phrase
 from jaxalt.study.degradation.design import drift_design
 from jaxalt.study.study import Study
 
@@ -80,7 +81,9 @@ _WEAK_DRIFT = Finding(
 )
 _SAME_RATE = Finding(
     "no_unit_spread",
-    "The units' rates differ no more than the error of measuring explains, so unit_sigma is "
-    "estimated at 0. They may differ as much as its upper bound: rely on the lower bound of a "
-    "life, by method='likelihood' (--bounds likelihood).",
+    phrase(
+        "The units' rates differ no more than the error of measuring explains, so {unit_sigma} is "
+        "estimated at 0. They may differ as much as its upper bound: rely on the lower bound of a "
+        "life, by {method=likelihood}."
+    ),
 )

@@ -20,6 +20,7 @@ from jaxalt.inference.kernels.checks import log_ages
 from jaxalt.inference.kernels.fitting import CERTAIN, Estimate
 from jaxalt.models.families import FAMILIES
 from jaxalt.models.records import Stress
+from jaxalt.phrases import phrase
 from jaxalt.study.assumptions import (
     assumptions_of,
     require_every_coefficient,
@@ -179,7 +180,7 @@ def _cannot_have_stopped_at_a_failure(exposure: Exposure) -> Reasons:
         "no unit failed": exposure.total(exposure.failed) == 0,
         "a failure is known only to lie between two readouts": exposure.total(untimed) > 0,
     }
-    advice = "Leave stopped= (--stopped) out, for a test that was stopped at a time."
+    advice = phrase("Leave {stopped=} out, for a test that was stopped at a time.")
     return {
         number: Finding("bad_data", f"The test did not stop at a failure, for {cause}. {advice}")
         for cause, which in causes.items()
@@ -191,14 +192,19 @@ def _odd_ending(exposure: Exposure) -> dict[int, str]:
     if assumptions_of(exposure.study).stopped == "time":
         return dict.fromkeys(
             _numbers(exposure.total(~exposure.failed) == 0),
-            "Every unit is read as failed. If some survived, say which with failed= or censored=, "
-            "or give the numbers of failures and of units with failures= and tested=.",
+            phrase(
+                "Every unit is read as failed. If some survived, say which with {failed=} or "
+                "{censored=}, or give the numbers of failures and of units with {failures=} and "
+                "{tested=}."
+            ),
         )
     last, ends = (exposure.highest(exposure.times[:, 2] * of) for of in (exposure.failed, 1))
     return dict.fromkeys(
         _numbers(last < ends),
-        "Some units ran for longer than the last that failed. Unless the test did end at that "
-        "failure, its bounds are too good: leave stopped= (--stopped) out.",
+        phrase(
+            "Some units ran for longer than the last that failed. Unless the test did end at that "
+            "failure, its bounds are too good: leave {stopped=} out."
+        ),
     )
 
 

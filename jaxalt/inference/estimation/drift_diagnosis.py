@@ -18,6 +18,7 @@ from jaxalt.models.accelerated_life import AcceleratedLife
 from jaxalt.models.families import FAMILIES
 from jaxalt.models.readings import EXACT
 from jaxalt.models.records import FAILURE, Rows, Stress, pick
+from jaxalt.phrases import fixing, joined, phrase
 from jaxalt.study import words
 from jaxalt.study.degradation.design import drift_design
 from jaxalt.study.study import Study
@@ -26,7 +27,6 @@ _LEAST_LOG_SPREAD = -9.0  # of ln(rate): a spread that ran off below this is zer
 _LEAST_LOG_SIGMA = -18.0  # the same on the gauge
 _FAR_PLATEAU = 100.0  # on the gauge
 _RUNAWAY = 12.0  # in the logarithm of a rate
-_ALLOW = "allow_boundary=True (--allow-boundary)"
 _LONGER = "Age the units for longer, or at a higher stress."
 
 
@@ -100,9 +100,9 @@ class Diagnosis:
             where = " at the mildest tested condition" if self._study.columns else ""
             rest = (
                 f"With 95% confidence the median life{where} is at least {life}"
-                f"{self._if_straight}. For such bounds as a result, pass {_ALLOW}."
-            )
-        return f"{self._state_no_drift(at)} {rest} {_LONGER}{self._try_own_start}"
+                f"{self._if_straight}. "
+            ) + phrase("For such bounds as a result, pass {allow_boundary=True}.")
+        return joined([self._state_no_drift(at), rest, _LONGER]) + self._try_own_start
 
     @property
     def _if_straight(self) -> str:
@@ -112,17 +112,15 @@ class Diagnosis:
     @property
     def _try_own_start(self) -> str:
         lacking = self._block.model.repeated and not self._block.model.own_start
-        return (
-            " If the units differ when new, pass own_start=True (--own-start)." if lacking else ""
-        )
+        return phrase(" If the units differ when new, pass {own_start=True}.") if lacking else ""
 
     def only_a_bound(self, at: int) -> Finding:
         def say() -> str:
-            credit = " They credit no acceleration, unless fixed= (--fixed) gives it."
+            credit = phrase(" They credit no acceleration, unless {fixed=} gives it.")
             return (
                 f"{self._state_no_drift(at)} So life has no estimate. Its lower bounds are by "
-                f"Student's t{self._if_straight}.{credit if self._block.model.terms else ''}"
-            )
+                f"Student's t{self._if_straight}."
+            ) + (credit if self._block.model.terms else "")
 
         return Finding("no_drift", say)
 
@@ -140,10 +138,15 @@ class Diagnosis:
     def _say_same_rate(self, at: int) -> str:
         bound = words.number(self._most_unit_spread(at), 3)
         return (
-            "The units' rates differ no more than the error of measuring explains: unit_sigma is "
-            f"0, and with 95% confidence at most {bound}. For that fit, pass {_ALLOW}. A poor path "
-            f"or scale swells that error, so try another.{self._try_own_start} Or assume the "
-            "spread of ln(rate) with fixed={'unit_sigma': …} (--fixed). " + OFFER_PRIOR
+            phrase(
+                "The units' rates differ no more than the error of measuring explains: "
+                "{unit_sigma} is 0, and with 95% confidence at most {}. For that fit, pass "
+                "{allow_boundary=True}. A poor path or scale swells that error, so try another.{} "
+                "Or assume the spread of ln(rate) with {fixed=unit_sigma}. ",
+                bound,
+                self._try_own_start,
+            )
+            + OFFER_PRIOR
         )
 
     def _most_unit_spread(self, at: int) -> float:
@@ -177,8 +180,10 @@ class Diagnosis:
         ):
             return Finding(
                 "single_readings",
-                "No unit has more than one reading, so the error of measuring cannot be told from "
-                "the spread between units. For a destructive test, leave unit= (--unit) out.",
+                phrase(
+                    "No unit has more than one reading, so the error of measuring cannot be told "
+                    "from the spread between units. For a destructive test, leave {unit=} out."
+                ),
             )
         if np.ptp(reading[seen]) == 0:
             return Finding(
@@ -205,9 +210,13 @@ class Diagnosis:
         if ages < (needed := model.estimates("new") + 1 + shapes):
             return Finding(
                 "too_few_ages",
-                f"The readings are at {words.counted(ages, 'age')}, and this path needs {needed}. "
-                "Add unaged units or later readings, or give the value when new with "
-                "fixed={'intercept': …} (--fixed). " + OFFER_PRIOR,
+                phrase(
+                    "The readings are at {}, and this path needs {}. Add unaged units or later "
+                    "readings, or give the value when new with {fixed=intercept}. ",
+                    words.counted(ages, "age"),
+                    needed,
+                )
+                + OFFER_PRIOR,
             )
         return None
 
@@ -219,14 +228,18 @@ class Diagnosis:
         moves = "rises" if (design.gauge.step > 0) != turned else "falls"
         drift = f"{self._name} starts at about {start:.4g} and {moves}"
         if turned and gap < 0:
-            other = "its first readings suggest. Give its value when new with fixed= (--fixed)"
+            other = phrase("its first readings suggest. Give its value when new with {fixed=}")
             other = "the other groups do. Fit it apart" if self._grouped else other
-            return Finding("other_direction", f"{drift}, which is not as {other}.")
+            return Finding("other_direction", phrase("{}, which is not as {}.", drift, other))
         return Finding(
             "away_from_limit",
-            f"{drift}, away from the limit {limit:.4g}: either it never gets there, or new units "
-            "are already past it. Check the limit and its unit. limit= is a value of the property "
-            "itself, and limit_fraction= a share of its value when new.",
+            phrase(
+                "{}, away from the limit {:.4g}: either it never gets there, or new units are "
+                "already past it. Check the limit and its unit. {limit=} is a value of the "
+                "property itself, and {limit_fraction=} a share of its value when new.",
+                drift,
+                limit,
+            ),
         )
 
     def _of_runaway(self, at: int, rows: Rows, vector: np.ndarray) -> Finding:
@@ -236,22 +249,31 @@ class Diagnosis:
         if p["log_sigma"] < _LEAST_LOG_SIGMA:
             return Finding(
                 "no_spread",
-                "The paths pass exactly through the readings, which leaves no scatter to estimate. "
-                "Take more readings, or assume it with fixed={'sigma': …} (--fixed). "
+                phrase(
+                    "The paths pass exactly through the readings, which leaves no scatter to "
+                    "estimate. Take more readings, or assume it with {fixed=sigma}. "
+                )
                 + OFFER_PRIOR,
             )
         if p.get("exponent", 1.0) < 0.02:
             return Finding(
                 "no_exponent",
-                f"No power of time fits: {self._name} does not keep drifting with age, or does so "
-                "as slowly as its logarithm. Check the times, use path='sqrt', or assume the power "
-                "with fixed={'exponent': …} (--fixed). " + OFFER_PRIOR,
+                phrase(
+                    "No power of time fits: {} does not keep drifting with age, or does so as "
+                    "slowly as its logarithm. Check the times, use {path=sqrt}, or assume the "
+                    "power with {fixed=exponent}. ",
+                    self._name,
+                )
+                + OFFER_PRIOR,
             )
         if model.estimates("plateau") and not 0 < p["plateau"] - p["new"] < _FAR_PLATEAU:
             return Finding(
                 "no_plateau",
-                f"{self._name} does not level off: an ever farther plateau fits ever better. Use "
-                "path='linear' or 'power', or assume it with fixed={'plateau': …} (--fixed). "
+                phrase(
+                    "{} does not level off: an ever farther plateau fits ever better. Use "
+                    "{path=linear} or 'power', or assume it with {fixed=plateau}. ",
+                    self._name,
+                )
                 + OFFER_PRIOR,
             )
         reach = np.abs(slopes) * np.ptp(rows.stress.terms, axis=1)
@@ -266,21 +288,26 @@ class Diagnosis:
                 "one_sided",
                 f"The effect of {name!r} has no finite estimate: too few of its levels drift "
                 f"(there is no drift at {where}), so an ever stronger effect fits ever better. Age "
-                f"those for longer, or assume the effect with fixed={{{name!r}: …}} (--fixed). "
-                + OFFER_PRIOR,
+                "those for longer, "
+                + phrase("or assume the effect with {}. {}", fixing(name), OFFER_PRIOR),
             )
         if p.get("log_unit_sigma", 0.0) < _LEAST_LOG_SPREAD:
             return Finding("no_unit_spread", partial(self._say_same_rate, at))
         if model.curve is not None:
             return Finding(
                 "no_maximum",
-                "No maximum was found at which your path rises. Give start= values that suit the "
-                "size of the drift, or hold a parameter that the rate can stand for with fixed=. "
+                phrase(
+                    "No maximum was found at which your path rises. Give it starting values that "
+                    "suit the size of the drift, or hold a parameter that the rate can stand for "
+                    "with {fixed=}. "
+                )
                 + OFFER_PRIOR,
             )
         return Finding(
             "no_maximum",
-            "The likelihood of this path has no maximum. Try another path or scale, add unaged "
-            "units, or give the value when new with fixed={'intercept': …} (--fixed). "
+            phrase(
+                "The likelihood of this path has no maximum. Try another path or scale, add unaged "
+                "units, or give the value when new with {fixed=intercept}. "
+            )
             + OFFER_PRIOR,
         )

@@ -33,7 +33,7 @@ def solve_one(study: Study, device: Any = None) -> Solved:
         solved = solve_study(study)
     if solved.reasons:
         reason = solved.reasons[0]
-        raise (DataError if reason.code == "bad_data" else FitError)(reason.message)
+        raise (DataError if reason.code == "bad_data" else FitError)(reason.phrase)
     (block,) = solved.blocks
     if block.design is not solved.study.design:  # levels without units are no part of this fit
         return solve_one(study.with_levels(block.design.present), device)

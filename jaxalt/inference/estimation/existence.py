@@ -17,6 +17,7 @@ from jaxalt.models.records import (
     Stress,
     pick_rows,
 )
+from jaxalt.phrases import Phrase, as_flags, fixing, for_report, option, phrase
 from jaxalt.study import words
 
 
@@ -32,23 +33,28 @@ class Wording(NamedTuple):
 
     def fixing(self, *names: str) -> str:
         """How to assume these parameters."""
-        values = ", ".join(f"{name!r}: …" for name in names)
-        option, flags = f"fixed={{{values}}}" if names else "fixed=", ("--fixed", "--prior")
+        fixed = fixing(*names)
         if self.mode is not None:
-            option = f"fixed={{{self.mode!r}: {{{values or '…'}}}}}"
-            flags = f"--fixed NAME=VALUE@{self.mode}", "--prior"
-        elif not self.can_fix:
-            flags = "in fit_many", "in fit_many"
-        return f"{option} ({flags[0]}) or as a range with prior= ({flags[1]})"
+            values = ", ".join(f"{name!r}: …" for name in names) or "…"
+            flags = as_flags("fixed", f"NAME=VALUE@{self.mode}")
+            fixed = Phrase(f"fixed={{{self.mode!r}: {{{values}}}}} ({flags})", flags)
+        advice = phrase("{} or as a range with {prior=}", fixed)
+        if self.can_fix:
+            return advice
+        return Phrase(
+            "fixed= (in fit_many) or as a range with prior= (in fit_many)", for_report(advice)
+        )
 
 
 NO_FAILURES = Finding(
     "no_failures",
-    "No unit failed, so the data show only that life is long, not how long. To bound the life and "
-    "the failure rate, call jaxalt.demonstrate (jaxalt demonstrate) with the same data and "
-    "stresses, and assume each coefficient, as in fixed={'temp_c': 0.7} (--fixed temp_c=0.7), or "
-    "give its range with prior= (--prior). If some units did fail, check how the status column "
-    "was read.",
+    phrase(
+        "No unit failed, so the data show only that life is long, not how long. To bound the life "
+        "and the failure rate, call {jaxalt.demonstrate} with the same data and stresses, and "
+        "assume each coefficient, as in {}, or give its range with {prior=}. If some units did "
+        "fail, check how the status column was read.",
+        option("fixed", {"temp_c": 0.7}),
+    ),
 )
 _ALL_FAILED = Finding(
     "one_sided",
@@ -135,7 +141,7 @@ def _involved(direction: np.ndarray) -> list[int]:
 
 
 def _assume(wording: Wording, term: str) -> str:
-    return f"assume its coefficient with {wording.fixing(term)}"
+    return "assume its coefficient with " + wording.fixing(term)
 
 
 def _single_level(wording: Wording, term: int, value: Callable[[str, int], str]) -> Finding:
@@ -143,15 +149,23 @@ def _single_level(wording: Wording, term: int, value: Callable[[str, int], str])
     if len(stresses) > 1 or stresses[0] in wording.categories:
         return Finding(
             "collinear",
-            f"No unit was tested at the conditions that would show the term {name!r}. Drop it, "
-            f"or {_assume(wording, name)}.",
+            phrase(
+                "No unit was tested at the conditions that would show the term {!r}. Drop it, or "
+                "{}.",
+                name,
+                _assume(wording, name),
+            ),
         )
     level = value(stresses[0], 0)
     return Finding(
         "single_level",
-        f"The stress {name!r} has a single level{f' ({level})' if level else ''}, so its effect "
-        f"on life cannot be estimated. Test at a second level, leave it out, or "
-        f"{_assume(wording, name)}, such as a known activation energy.",
+        phrase(
+            "The stress {!r} has a single level{}, so its effect on life cannot be estimated. "
+            "Test at a second level, leave it out, or {}, such as a known activation energy.",
+            name,
+            f" ({level})" if level else "",
+            _assume(wording, name),
+        ),
     )
 
 
@@ -159,9 +173,13 @@ def _collinear(wording: Wording, terms: list[int]) -> Finding:
     names = [wording.terms[term] for term in terms]
     return Finding(
         "collinear",
-        f"The terms {_listed(names)} move together in this test, so their effects cannot be told "
-        f"apart. Test a condition that breaks the pattern, drop {names[-1]!r}, or "
-        f"{_assume(wording, names[-1])}.",
+        phrase(
+            "The terms {} move together in this test, so their effects cannot be told apart. Test "
+            "a condition that breaks the pattern, drop {!r}, or {}.",
+            _listed(names),
+            names[-1],
+            _assume(wording, names[-1]),
+        ),
     )
 
 
@@ -185,9 +203,12 @@ def _one_sided(
                 if level not in with_failures:
                     return Finding(
                         "level_without_failures",
-                        f"No unit failed at {level}, so the life there could be any length. Merge "
-                        f"that level with another, leave its rows out, or "
-                        f"{_assume(wording, name)}.",
+                        phrase(
+                            "No unit failed at {}, so the life there could be any length. Merge "
+                            "that level with another, leave its rows out, or {}.",
+                            level,
+                            _assume(wording, name),
+                        ),
                     )
 
     def where(row: int) -> str:
@@ -207,15 +228,20 @@ def _one_sided(
         cause += f" (there are none at {level})" if level else ""
     return Finding(
         "one_sided",
-        f"The effect of {_listed(stresses)} has no finite estimate: {cause}, so an ever stronger "
-        f"effect fits ever better. Run the other levels until some units fail, or "
-        f"{_assume(wording, name)}, such as a known activation energy or exponent.",
+        phrase(
+            "The effect of {} has no finite estimate: {}, so an ever stronger effect fits ever "
+            "better. Run the other levels until some units fail, or {}, such as a known "
+            "activation energy or exponent.",
+            _listed(stresses),
+            cause,
+            _assume(wording, name),
+        ),
     )
 
 
 def assume_spread(model: AcceleratedLife, wording: Wording) -> str:
-    fixing = wording.fixing(model.family.spread_name)
-    return f"Assume it with {fixing}, use the exponential distribution"
+    fixed = wording.fixing(model.family.spread_name)
+    return phrase("Assume it with {}, use the exponential distribution", fixed)
 
 
 def _no_spread(model: AcceleratedLife, rows: Rows, wording: Wording) -> Finding:
@@ -226,8 +252,12 @@ def _no_spread(model: AcceleratedLife, rows: Rows, wording: Wording) -> Finding:
         cause = "a life with no spread at all fits what the inspections found as well as any"
     return Finding(
         "no_spread",
-        f"There are too few distinct failures to give a spread: {cause}. "
-        f"{assume_spread(model, wording)}, or get more failures at different times.",
+        phrase(
+            "There are too few distinct failures to give a spread: {}. {}, or get more failures "
+            "at different times.",
+            cause,
+            assume_spread(model, wording),
+        ),
     )
 
 

@@ -30,6 +30,7 @@ from jaxalt.models.new_lot import LOT_SIGMA
 from jaxalt.models.random_effect import LOT, Effects, TestedLot, find_effects
 from jaxalt.models.records import pick
 from jaxalt.models.unestimated_mode import UnestimatedMode
+from jaxalt.phrases import phrase
 from jaxalt.study.lots import lots_with_units, rows_with_units
 
 
@@ -55,8 +56,10 @@ def _extend(block: Block, lot: int) -> Block:
     if block.posterior is not None:
         if getattr(block.model, "joint", False):
             raise DataError(
-                "With a prior, modes that are found at inspections have predictions for a new lot "
-                "only. Leave the lot out of the conditions, or fit without prior= (--prior)."
+                phrase(
+                    "With a prior, modes that are found at inspections have predictions for a new "
+                    "lot only. Leave the lot out of the conditions, or fit without {prior=}."
+                )
             )
         extended = _extend(replace(block, posterior=None), lot)
         return replace(extended, posterior=block.posterior.for_lot(extended.sets))
@@ -103,10 +106,10 @@ def compare_with_pooled(solved: Solved) -> RatioTest:
     try:
         solved = to_check(solved)
     except FitError as error:
-        return no_test(f"Whether lots differ is not tested. {error}")
+        return no_test(phrase("Whether lots differ is not tested. {}", error))
     (block,) = solved.blocks
     if not block.model.estimates(LOT_SIGMA):
-        return no_test(f"Whether lots differ is not tested, as {LOT_SIGMA} is fixed.")
+        return no_test(phrase("Whether lots differ is not tested, as {lot_sigma} is fixed."))
     statistic = 0.0
     if block.values[LOT_SIGMA][0] > 0:
         with resources.using(device=solved.device):

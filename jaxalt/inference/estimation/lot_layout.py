@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxalt.findings import USE_BOOTSTRAP, Finding
+from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import Block, Notes, Reasons
 from jaxalt.inference.estimation.existence import Wording
 from jaxalt.models.new_lot import LOT_SIGMA
 from jaxalt.models.random_effect import LOT
 from jaxalt.models.records import Rows, Stress, pick_rows
+from jaxalt.phrases import phrase
 from jaxalt.study import words
 
 FEW_LOTS = 5
@@ -77,7 +78,7 @@ def find_faults(block: Block, layout: LotLayout, wording: Wording) -> tuple[Reas
     model, reasons, notes = block.model, {}, {}
     if not model.estimates(LOT_SIGMA):
         return {}, {}
-    assume = f"assume a spread with {wording.fixing(LOT_SIGMA)}"
+    assume = "assume a spread with " + wording.fixing(LOT_SIGMA)
 
     def nested(position: int) -> str:
         terms = compress(block.design.terms, layout.nested[position])
@@ -90,35 +91,52 @@ def find_faults(block: Block, layout: LotLayout, wording: Wording) -> tuple[Reas
         if layout.lots[at] == 1:
             reasons[at] = Finding(
                 "few_lots",
-                "Every unit is from one lot, and that is too few to show how lots differ. Test "
-                f"more lots, {assume}, or leave lot= out for answers about this lot alone.",
+                phrase(
+                    "Every unit is from one lot, and that is too few to show how lots differ. "
+                    "Test more lots, {}, or leave {lot=} out for answers about this lot alone.",
+                    assume,
+                ),
             )
         elif lone[at]:
             reasons[at] = Finding(
                 "confounded",
-                "Each lot has only one unit, so differences between lots are confounded with "
-                "those between units. Leave lot= out: a plain fit is right for such data.",
+                phrase(
+                    "Each lot has only one unit, so differences between lots are confounded with "
+                    "those between units. Leave {lot=} out: a plain fit is right for such data."
+                ),
             )
         elif layout.spare[at] < 1:
             reasons[at] = Finding(
                 "confounded",
-                f"The lots are confounded with {nested(at)}: each level was tested on a lot of its "
-                "own, so a difference between lots cannot be told from the effect of stress. Test "
-                f"some lot at two levels or two lots at one, or {assume}.",
+                phrase(
+                    "The lots are confounded with {}: each level was tested on a lot of its own, "
+                    "so a difference between lots cannot be told from the effect of stress. Test "
+                    "some lot at two levels or two lots at one, or {}.",
+                    nested(at),
+                    assume,
+                ),
             )
         elif weak[at]:
             notes[at] = Finding(
                 "partly_confounded",
-                f"The lots are partly confounded with {nested(at)}: no lot was tested at two of "
-                f"its levels, and few levels or none had two lots. So {LOT_SIGMA} also takes up "
-                "any fault of the relationship, and the coefficient any luck of the lots. Test "
-                "some lots at several levels.",
+                phrase(
+                    "The lots are partly confounded with {}: no lot was tested at two of its "
+                    "levels, and few levels or none had two lots. So {lot_sigma} also takes up "
+                    "any fault of the relationship, and the coefficient any luck of the lots. "
+                    "Test some lots at several levels.",
+                    nested(at),
+                ),
             )
         else:
             notes[at] = Finding(
                 "very_few_lots",
-                f"{layout.lots[at]} lots are too few to say much about how lots differ. Test "
-                f"{FEW_LOTS} or more, or {assume}.",
-                f"Until then, rely only on bounds with {USE_BOOTSTRAP}.",
+                phrase(
+                    "{} lots are too few to say much about how lots differ. Test {} or more, or "
+                    "{}.",
+                    layout.lots[at],
+                    FEW_LOTS,
+                    assume,
+                ),
+                phrase("Until then, rely only on bounds with {method=bootstrap}."),
             )
     return reasons, {at: [note] for at, note in notes.items()}

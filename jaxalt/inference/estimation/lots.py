@@ -24,6 +24,7 @@ from jaxalt.models.new_lot import LOT_SIGMA
 from jaxalt.models.quadrature import WALLED_NODES
 from jaxalt.models.random_effect import RandomEffect
 from jaxalt.models.records import FAILURE, Rows, Values, pick
+from jaxalt.phrases import phrase
 
 # A lot without a timed failure has a wall for a likelihood, of about the width of σ.
 _WALLED_RATIO = 2.5  # of the spread of lots to σ, from which on that needs more nodes
@@ -55,12 +56,15 @@ def solve_lots(block: Block, batch: Batch) -> Parts:
         parts.append(part.only(~walled))
     reason = Finding(
         "no_maximum",
-        "These data cannot tell the spread between lots from that within them: too few lots have "
-        f"failures at different times. Assume one of the two, as in {wording.fixing(LOT_SIGMA)}, "
-        "or leave lot= out.",
+        phrase(
+            "These data cannot tell the spread between lots from that within them: too few lots "
+            "have failures at different times. Assume one of the two, as in {}, or leave {lot=} "
+            "out.",
+            wording.fixing(LOT_SIGMA),
+        ),
     )
     if ODDS in block.model.places:
-        reason = Finding("no_maximum", f"Once the lots may differ: {block.model.base.no_maximum}")
+        reason = Finding("no_maximum", "Once the lots may differ: " + block.model.base.no_maximum)
     for part in parts:
         failed = part.members[part.estimate.verdict != CERTAIN]
         reasons |= dict.fromkeys(np.searchsorted(block.members, failed).tolist(), reason)

@@ -22,6 +22,7 @@ from jaxalt.models.accelerated_life import AcceleratedLife
 from jaxalt.models.curves import CurvedLife
 from jaxalt.models.protocol import Wrapper
 from jaxalt.models.records import FAILURE, INTERVAL_CENSORED, SURVIVOR, Rows, pick
+from jaxalt.phrases import joined, phrase
 from jaxalt.study.study import Study
 
 _MOST_ROWS_FITTED_FINELY = 1 << 14
@@ -30,8 +31,10 @@ _ROWS_SCREENED_AT_ONCE = 1 << 18
 _FEW = 8  # sets, which go one by one through the code that is quickest to compile
 _BARELY = Finding(
     "flat_likelihood",
-    "The likelihood is nearly flat at its maximum, or some units lie extremely far out in a tail. "
-    "Do not rely on Fisher bounds; use method='likelihood', or fix a parameter.",
+    phrase(
+        "The likelihood is nearly flat at its maximum, or some units lie extremely far out in a "
+        "tail. Do not rely on Fisher bounds; use {method=likelihood}, or fix a parameter."
+    ),
 )
 
 
@@ -129,7 +132,7 @@ def _not_plainly_without_estimate(
 
     def explain(rows: Rows, at: int, position: int) -> str:
         arguments = batch.model, pick(rows, at), batch.wording(position)
-        return (diagnose(*arguments) or _no_maximum(*arguments)).message
+        return (diagnose(*arguments) or _no_maximum(*arguments)).phrase
 
     doubtful = doubtful[~np.isin(doubtful, list(reasons))] if reasons else doubtful
     size = max(_ROWS_SCREENED_AT_ONCE // batch.cost, 1)
@@ -152,7 +155,7 @@ def _solve_wrapper(batch: Batch) -> Outcome:
 
     def explain(at: int) -> str:
         found = _one(batch, at), known[at], base.log_likelihood[at]
-        return f"{batch.model.no_maximum} {bound_on_share(batch.model, *found)}".rstrip()
+        return joined([batch.model.no_maximum, bound_on_share(batch.model, *found)])
 
     certain, gains = estimate.verdict == CERTAIN, estimate.log_likelihood - base.log_likelihood
     lacking = {
@@ -280,9 +283,11 @@ def _is_timed(rows: Rows) -> bool:
 def _unbounded_spread(model: AcceleratedLife, wording: Wording) -> Finding:
     return Finding(
         "unbounded_spread",
-        "Each unit was inspected once, and those inspected later had not failed more often, so "
-        f"the spread of life has no finite estimate. {assume_spread(model, wording)}, or inspect "
-        "at other times.",
+        phrase(
+            "Each unit was inspected once, and those inspected later had not failed more often, "
+            "so the spread of life has no finite estimate. {}, or inspect at other times.",
+            assume_spread(model, wording),
+        ),
     )
 
 
@@ -291,9 +296,12 @@ def _no_maximum(model: AcceleratedLife, rows: Rows, wording: Wording) -> Finding
     if model.sigma_terms:
         return Finding(
             "no_spread",
-            f"These {failures:,.0f} failures cannot show how the spread depends on stress: at "
-            "some level of the stresses in sigma= there are too few distinct failures. Leave "
-            "sigma= out, or give it fewer terms.",
+            phrase(
+                "These {:,.0f} failures cannot show how the spread depends on stress: at some "
+                "level of the stresses in {sigma=} there are too few distinct failures. Leave "
+                "{sigma=} out, or give it fewer terms.",
+                failures,
+            ),
         )
     if not _is_timed(rows) and model.estimates_spread:
         return _unbounded_spread(model, wording)
@@ -307,5 +315,7 @@ def _no_maximum(model: AcceleratedLife, rows: Rows, wording: Wording) -> Finding
         cause += " Units that entered late may say too little about early life."
     return Finding(
         "no_maximum",
-        f"{cause} Assume a parameter with {wording.fixing()}, or try another distribution.",
+        phrase(
+            "{} Assume a parameter with {}, or try another distribution.", cause, wording.fixing()
+        ),
     )

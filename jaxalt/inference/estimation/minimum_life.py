@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxalt.engine.batch import run, slicing
 from jaxalt.engine.compiling import Kernel
-from jaxalt.findings import USE_BOOTSTRAP, Finding
+from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import LEAST_UNITS_A_CELL, Block, Parts, cells_of
 from jaxalt.inference.estimation.maximum_likelihood import (
     Batch,
@@ -33,6 +33,7 @@ from jaxalt.models.records import (
     pick,
 )
 from jaxalt.models.threshold import LOG_RATIO, NO_THRESHOLD
+from jaxalt.phrases import phrase
 
 _STARTING_SHARES = (0.2, 0.5, 0.8, 0.95, 0.99)  # of the first failure
 _STARTING_SPREADS = (3.0, 0.5)  # before it, in σ
@@ -62,8 +63,10 @@ _NO_PEAK_IN_TIME = Finding(
 )
 _NO_FIT_AT_RATIO = Finding(
     "no_maximum",
-    "At the fixed threshold_ratio the likelihood has no interior maximum: it rises without bound "
-    "as the minimum life nears the first failure. Lower the ratio, or leave it free.",
+    phrase(
+        "At the fixed {threshold_ratio} the likelihood has no interior maximum: it rises without "
+        "bound as the minimum life nears the first failure. Lower the ratio, or leave it free."
+    ),
 )
 
 
@@ -109,7 +112,7 @@ def solve_with_threshold(block: Block, batch: Batch) -> Parts:
         for at, shown, settled in zip(left.tolist(), log_ratio > NO_THRESHOLD, agreed, strict=True):
             ending = _FIRST_FAILURE if shown else _NONE_SHOWN if settled else _NO_ROOT
             code = "first_failure_estimate" if shown else "no_minimum_life"
-            advice = f"Near the minimum life, use {USE_BOOTSTRAP}." if shown else ""
+            advice = phrase("Near the minimum life, use {method=bootstrap}.") if shown else ""
             notes[at] = [Finding(code, (_ASKED if asked else _NO_PEAK) + ending, advice)]
     return Parts(blocks, reasons, notes)
 

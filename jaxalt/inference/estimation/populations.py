@@ -13,6 +13,7 @@ from jaxalt.inference.kernels.fitting import BULK_TOLERANCE, CERTAIN, Estimate, 
 from jaxalt.models.defective import ODDS
 from jaxalt.models.protocol import Model, Wrapper
 from jaxalt.models.records import SURVIVOR, Rows, pick
+from jaxalt.phrases import phrase
 from jaxalt.study import words
 
 NEARLY_AS_HIGH = 2.0  # in log-likelihood
@@ -20,14 +21,19 @@ _ONE_SIDED = 1.353  # the drop in log-likelihood at a one-sided 95% bound
 _SHARES_TRIED = 32
 _ONE_POPULATION = Finding(
     "one_population",
-    "One population fits these data about as well, so the weak share is barely known. Do not rely "
-    "on Fisher bounds; use method='likelihood', and compare with the fit without population=.",
+    phrase(
+        "One population fits these data about as well, so the weak share is barely known. Do not "
+        "rely on Fisher bounds; use {method=likelihood}, and compare with the fit without "
+        "{population=}."
+    ),
 )
 SECOND_PEAK = Finding(
     "second_peak",
-    "The likelihood has a second peak that is nearly as high, and at which less than half or more "
-    "than twice as many fail early. The bounds do not allow for it. Assume what is known "
-    "with fixed= (--fixed), or test more.",
+    phrase(
+        "The likelihood has a second peak that is nearly as high, and at which less than half or "
+        "more than twice as many fail early. The bounds do not allow for it. Assume what is known "
+        "with {fixed=}, or test more."
+    ),
 )
 
 

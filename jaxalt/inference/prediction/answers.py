@@ -10,7 +10,7 @@ from jaxalt.engine import resources
 from jaxalt.engine.batch import run, slicing
 from jaxalt.engine.compiling import Kernel
 from jaxalt.errors import DataError, warn
-from jaxalt.findings import Finding, messages
+from jaxalt.findings import Finding, messages, phrases
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.grouping import TableSets
 from jaxalt.inference.estimation.lot_effects import for_lot
@@ -50,6 +50,7 @@ from jaxalt.objectives.quantities import (
     probability,
     times_at_shifts,
 )
+from jaxalt.phrases import phrase
 from jaxalt.study.assumptions import Assumptions
 from jaxalt.study.degradation.design import DriftStudy
 from jaxalt.study.lots import NEW
@@ -88,7 +89,7 @@ class Reply(NamedTuple):
 
     def warned(self, depth: int = 4) -> pd.DataFrame:
         """The table, with its warnings raised at the caller of the public function."""
-        warn(self.table.attrs["warnings"], depth)
+        warn(phrases(self.findings), depth)
         return self.table
 
 
@@ -175,7 +176,9 @@ def items_of(solved: Solved, estimand: Estimand) -> Iterator[tuple[Items, np.nda
 
 
 def _not_tested(count: int, what: str) -> list[Finding]:
-    sentence = f"{count:,} of the data sets had no units {what}, so those answers are NaN."
+    sentence = phrase(
+        "{:,} of the data sets had no units {}, so those answers are {NaN}.", count, what
+    )
     return [Finding("not_tested", sentence)] if count else []
 
 

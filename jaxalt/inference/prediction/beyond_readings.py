@@ -9,6 +9,7 @@ from jaxalt.inference.estimation.blocks import Block, Solved
 from jaxalt.inference.estimation.drift_attempts import gaps
 from jaxalt.inference.estimation.readings import ReadingSets
 from jaxalt.inference.kernels.readings import along_curve
+from jaxalt.phrases import phrase
 from jaxalt.study import words
 from jaxalt.study.degradation.design import drift_design
 from jaxalt.study.study import Study
@@ -78,13 +79,14 @@ def progress(solved: Solved) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.flatnonzero((factor > _FAR_ALONG) & (factor < np.inf)), share, factor
 
 
-def stops_short(share: float, factor: float, opening: str = "The") -> Finding:
-    advice = ", which compare_paths() shows" if opening == "The" else ""
+def stops_short(share: float, factor: float, whose: str = "") -> Finding:
+    ending = "." if whose else phrase(", which {compare_paths()} shows.")
     return Finding(
         "short_of_limit",
-        f"{opening} readings cover only {words.number(100 * share, 2)}% of the way to the limit: "
-        f"even at the level that drifted most, the median life is {_times(np.array([factor]))} the "
-        f"age of its last reading. So the life rests on the choice of path and scale{advice}.",
+        f"{whose or 'The'} readings cover only {words.number(100 * share, 2)}% of the way to the "
+        "limit: even at the level that drifted most, the median life is "
+        f"{_times(np.array([factor]))} the age of its last reading. So the life rests on the "
+        "choice of path and scale" + ending,
     )
 
 
@@ -93,11 +95,11 @@ def short_of_limit(solved: Solved) -> list[Finding]:
     short, share, factor = progress(solved)
     if not len(short):
         return []
-    worst, opening = int(short[factor[short].argmax()]), "The"
+    worst, whose = int(short[factor[short].argmax()]), ""
     if solved.groups is not None:
         name = words.group_name(solved.groups[worst])
-        opening = f"{len(short):,} of the groups stop far short of the limit. In {name} the"
-    return [stops_short(share[worst], factor[worst], opening)]
+        whose = f"{len(short):,} of the groups stop far short of the limit. In {name} the"
+    return [stops_short(share[worst], factor[worst], whose)]
 
 
 def _progress(block: Block) -> tuple[np.ndarray, np.ndarray]:

@@ -14,6 +14,7 @@ from jaxalt.inference.prediction.estimands import Estimand
 from jaxalt.models.competing_risks import CompetingRisks
 from jaxalt.objectives.competing_risks import LEADING_SHARE
 from jaxalt.objectives.quantities import MISSION_QUANTILE, QUANTILE, SCORE
+from jaxalt.phrases import phrase
 from jaxalt.study import words
 
 _MANY_WITHOUT_ESTIMATE = 0.05
@@ -43,9 +44,13 @@ def doubt_bootstrap(failures: int, sets: int = 1) -> Finding:
     cause = f"With only {counted}" if sets == 1 else f"In {sets:,} data sets with at most {counted}"
     return Finding(
         "too_few_failures",
-        f"{cause}, no bound from a fit is sure to hold as often as it claims, not even the "
-        "bootstrap's. For a bound to sign, assume the shape and the coefficients, and use "
-        f"jaxalt.demonstrate (jaxalt demonstrate). {OFFER_PRIOR}",
+        phrase(
+            "{}, no bound from a fit is sure to hold as often as it claims, not even the "
+            "bootstrap's. For a bound to sign, assume the shape and the coefficients, and use "
+            "{jaxalt.demonstrate}. ",
+            cause,
+        )
+        + OFFER_PRIOR,
     )
 
 

@@ -24,6 +24,7 @@ from jaxalt.objectives.quantities import (
     Arguments,
     Quantity,
 )
+from jaxalt.phrases import phrase
 from jaxalt.study.degradation.design import DriftStudy
 from jaxalt.study.durations import read_age, read_times
 from jaxalt.study.modes.tables import ModeStudy
@@ -127,7 +128,7 @@ def in_situations(
         known = situations.known_to(block.design)
         if own is not None and not known[own[block.members]].all():
             raise DataError(
-                "In at_each=, a group is asked about a level that it was not tested at."
+                phrase("In {at_each=}, a group is asked about a level that it was not tested at.")
             )
         return known[situation] | (own is not None), make
 
@@ -213,8 +214,11 @@ def about_acceleration(
     one, other = (each.lots for each in pair)
     if one is not None and other is not None and (one != other).any():
         raise DataError(
-            "An acceleration factor is not available between two lots. Leave "
-            f"{study.specification.lot!r} out of the conditions; lot_effects() compares lots."
+            phrase(
+                "An acceleration factor is not available between two lots. Leave {!r} out of the "
+                "conditions; {lot_effects()} compares lots.",
+                study.specification.lot,
+            )
         )
     power, fraction = (study.design.life_power, 0.5) if p is None else (None, read_fraction(p))
     if p is not None:

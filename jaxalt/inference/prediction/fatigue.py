@@ -10,14 +10,18 @@ from jaxalt.inference.prediction.estimands import Estimand
 from jaxalt.models.curves import fatigue
 from jaxalt.models.records import pick
 from jaxalt.objectives.quantities import HAZARD, LIFE_RATIO, MEAN, MISSION_QUANTILE, QUANTILE, SCORE
+from jaxalt.phrases import phrase
 
 UNDER_LIMIT = Finding(
     "under_limit",
-    "A stress is at or under the estimated fatigue limit, so its life is infinite. The limit is "
-    "itself uncertain, so that answer has no bound: stress_for_life gives a strength that has one.",
+    phrase(
+        "A stress is at or under the estimated fatigue limit, so its life is infinite. The limit "
+        "is itself uncertain, so that answer has no bound: {stress_for_life} gives a strength that "
+        "has one."
+    ),
 )
 NO_VALUE = Finding(
-    "no_value", "A relationship has no value at these conditions, so that answer is NaN."
+    "no_value", phrase("A relationship has no value at these conditions, so that answer is {NaN}.")
 )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxalt.errors import DataError
-from jaxalt.findings import USE_BOOTSTRAP, Finding
+from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.lines import fit_lines, harshness, log_u_bound
 from jaxalt.inference.prediction.bound_options import Request
@@ -21,19 +21,24 @@ from jaxalt.objectives.quantities import (
     SCORE,
     Quantity,
 )
+from jaxalt.phrases import phrase
 from jaxalt.study.degradation.design import drift_design
 
 STUDENT = "student"
 _FEW_READINGS = 30
 _OF_NEW_LOT = Finding(
     "not_student",
-    "These bounds are for units of all lots together, and do not use Student's t, so with few lots "
-    "they are too narrow. shelf_life() (--shelf-life) gives that of the worst lot, by ICH Q1E.",
+    phrase(
+        "These bounds are for units of all lots together, and do not use Student's t, so with few "
+        "lots they are too narrow. {shelf_life()} gives that of the worst lot, by ICH Q1E."
+    ),
 )
 _HARSHER = Finding(
     "harsher_than_tested",
-    "Readings without drift give no bound at a stress above the lowest tested one. Assume the "
-    "coefficients with fixed= (--fixed), or fit the readings of that stress alone.",
+    phrase(
+        "Readings without drift give no bound at a stress above the lowest tested one. Assume the "
+        "coefficients with {fixed=}, or fit the readings of that stress alone."
+    ),
 )
 
 
@@ -56,7 +61,7 @@ def without_drift(
         shown[:, 2 + (sides > 0)] = level[:, None] + sides * reach[:, None]
         return np.where(own[:, None], shown, np.nan)
     if not items.steady:
-        raise DataError("Readings without drift give no bound under a mission. Give at= (--use).")
+        raise DataError(phrase("Readings without drift give no bound under a mission. Give {at=}."))
     if quantity not in (QUANTILE, SCORE, PROPERTY):
         return shown
 
@@ -110,8 +115,11 @@ def doubt_student(solved: Solved, quantity: Quantity, request: Request) -> list[
     counts = counts if whole else np.bincount(table.group, table.count, solved.count)  # type: ignore[arg-type]
     if not any((counts[members] < _FEW_READINGS).any() for members in fitted):
         return []
-    sentence = (
-        f"These bounds do not use Student's t, and with under {_FEW_READINGS} readings they are "
-        "too narrow. shelf_life() (--shelf-life) gives the median's by Student's t."
+    sentence = phrase(
+        "These bounds do not use Student's t, and with under {} readings they are too narrow. "
+        "{shelf_life()} gives the median's by Student's t.",
+        _FEW_READINGS,
     )
-    return [Finding("not_student", sentence, f"To calibrate any other, use {USE_BOOTSTRAP}.")]
+    return [
+        Finding("not_student", sentence, phrase("To calibrate any other, use {method=bootstrap}."))
+    ]

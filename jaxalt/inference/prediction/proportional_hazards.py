@@ -11,6 +11,7 @@ from jaxalt.models.distributions import SmallestExtremeValue
 from jaxalt.models.threshold import LOG_RATIO, NO_THRESHOLD
 from jaxalt.models.transforms import IDENTITY
 from jaxalt.objectives.quantities import HAZARD_COEFFICIENT, Arguments
+from jaxalt.phrases import phrase
 
 
 def why_not_proportional(solved: Solved) -> str | None:
@@ -19,9 +20,9 @@ def why_not_proportional(solved: Solved) -> str | None:
     if specification.family.standard is not SmallestExtremeValue:
         return f"The {specification.family.name} distribution's hazards are not proportional"
     if specification.sigma_effects:
-        return "With sigma=, the ratio of two hazards changes with age"
+        return phrase("With {sigma=}, the ratio of two hazards changes with age")
     if specification.population:
-        return "With population=, the ratio of two hazards changes with age"
+        return phrase("With {population=}, the ratio of two hazards changes with age")
     if (block.values.get(LOG_RATIO, np.array(NO_THRESHOLD)) > NO_THRESHOLD).any():
         return "With a minimum life that depends on stress, the ratio of hazards changes with age"
     return None

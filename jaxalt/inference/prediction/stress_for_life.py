@@ -24,6 +24,7 @@ from jaxalt.models.records import pick
 from jaxalt.models.transforms import IDENTITY
 from jaxalt.objectives.quantities import HAZARD, Arguments
 from jaxalt.objectives.stress_at_life import NODES, STRESS_AT_LIFE, TO_SERIES
+from jaxalt.phrases import phrase
 from jaxalt.study.degradation.design import DriftStudy
 from jaxalt.study.design import centred
 from jaxalt.study.durations import read_times
@@ -157,11 +158,13 @@ def stress_table(
 def _why_none(stress: str, block: Block) -> Finding:
     why = ""
     if block.no_drift:
-        why = " Readings without drift show only a lower bound on life: use quantile()."
+        why = phrase(" Readings without drift show only a lower bound on life: use {quantile()}.")
     elif isinstance(block.model, Degradation):
         why = " That fraction of the units may be past the limit when new."
         why += " Or the path may level off short of the limit." if block.model.curved else ""
-    return Finding("no_stress_for_life", f"No {stress} within reach gives that life.{why}")
+    return Finding(
+        "no_stress_for_life", phrase("No {} within reach gives that life.{}", stress, why)
+    )
 
 
 def read_lives(study: Study, life: Any) -> np.ndarray:

@@ -24,6 +24,7 @@ from jaxalt.inference.simulation.templates import (
 from jaxalt.models.competing_risks import OUTCOMES
 from jaxalt.models.records import Rows, pick_rows
 from jaxalt.models.unestimated_mode import UnestimatedMode
+from jaxalt.phrases import phrase
 from jaxalt.study.modes.specification import modes_of
 
 _SAME_TIME = 1e-11
@@ -54,8 +55,10 @@ def plan_modes(
         sentence = f"{sentences[0]} The modes compete: the first failure ends a unit's test."
     elif (whole.failures < np.inf).any():
         raise DataError(
-            "A plan that stops at a number of failures is not available where a unit has a row "
-            "for each mode. State stop_time, or leave plan= out."
+            phrase(
+                "A plan that stops at a number of failures is not available where a unit has a row "
+                "for each mode. State {stop_time}, or leave {plan=} out."
+            )
         )
     else:
         sentence = " ".join(f"For {n!r}: {s}" for n, s in zip(names, sentences, strict=True))
@@ -80,8 +83,10 @@ def require_every_mode(block: Block) -> None:
     all_drawn = estimated == len(modes_of(block).names + modes_of(block).left_out)
     if block.model.competing and not all_drawn:
         raise DataError(
-            "plan= is not available once a mode is left out: that mode's failures also ended "
-            "units' tests, which a plan cannot say. Leave plan= out."
+            phrase(
+                "{plan=} is not available once a mode is left out: that mode's failures also ended "
+                "units' tests, which a plan cannot say. Leave {plan=} out."
+            )
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxalt.errors import DataError, warn
-from jaxalt.findings import messages, without
+from jaxalt.findings import phrases, without
 from jaxalt.inference.checks.residuals import fitted_at
 from jaxalt.inference.prediction import estimands
 from jaxalt.inference.prediction.answers import answer
@@ -17,7 +17,7 @@ from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import Predictions, solved_of, study_of
 from jaxalt.study.situations import on_test, read_situations
 from jaxalt.study.study import Data, Study, distinct
-from jaxalt.study.words import place_text
+from jaxalt.study.words import condition_text, place_text
 from jaxalt.tables.conditions import Conditions
 
 Condition = dict[str, Any]  # a value for each stress, as the user knows it
@@ -31,6 +31,7 @@ class Use(NamedTuple):
     values: Condition  # the stresses that are steady
     where: str  # "at temp_c = 25 °C", or "under the mission"; empty without stresses
     end: float  # of a mission that neither repeats nor holds its last stress
+    label: str = ""  # in a legend
 
     def after(self, words: str) -> str:
         return f"{words} {self.where}".rstrip()
@@ -50,7 +51,7 @@ def one_fit(fit: object, any_kind: bool = False) -> Fit:
 
 def read_uses(study: Study, at: Conditions, mission: Data | None) -> list[Use]:
     situations = read_situations(study, at, mission)
-    warn(messages(situations.warnings), depth=4)
+    warn(phrases(situations.warnings), depth=4)
     labels, uses = situations.labels(), []
     for number in range(situations.count):
         steady = [
@@ -59,7 +60,8 @@ def read_uses(study: Study, at: Conditions, mission: Data | None) -> list[Use]:
         values = {name: labels[name][number] for name in steady}
         where = place_text(study, {n: labels[n][number] for n in labels}, mission is not None)
         end = np.inf if situations.end is None else situations.end[number]
-        uses.append(Use(at, mission, values, where, float(end)))
+        label = where if mission is not None else condition_text(study, values)
+        uses.append(Use(at, mission, values, where, float(end), label))
     return uses
 
 
@@ -102,7 +104,7 @@ def mildest(fit: Fit) -> Use:
 def ask(fitted: Predictions, estimand: Estimand, options: BoundOptions) -> np.ndarray:
     """The answers, warning only of their bounds: the conditions along a line are not the user's."""
     answers = answer(solved_of(fitted), estimand._replace(quiet=True), options)
-    warn(messages(without(answers.findings, "infinite_life", "under_limit", "no_value")), depth=4)
+    warn(phrases(without(answers.findings, "infinite_life", "under_limit", "no_value")), depth=4)
     return answers.values
 
 

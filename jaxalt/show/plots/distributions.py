@@ -12,6 +12,7 @@ from jaxalt.errors import DataError, FitError
 from jaxalt.inference.model_ranking import corrected_aic
 from jaxalt.inference.prediction.estimands import read_fraction
 from jaxalt.models.families import FAMILIES, Distribution, Family, find_family
+from jaxalt.phrases import phrase
 from jaxalt.results.fit import Fit
 from jaxalt.results.making import fit_quietly, without_prior
 from jaxalt.results.predictions import solved_of, study_of
@@ -83,7 +84,7 @@ def refit(fit: Fit, family: Family) -> Candidate:
         rival = replace(study, specification=specification.checked())
         return Candidate(family, fit_quietly(rival, solved_of(fit).device))
     except (DataError, FitError) as error:
-        return Candidate(family, None, str(error))
+        return Candidate(family, None, phrase("{}", error))
 
 
 def estimated(fit: Fit) -> int:

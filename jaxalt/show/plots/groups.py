@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxalt.errors import DataError, unknown_name, warn
-from jaxalt.findings import messages
+from jaxalt.findings import phrases
 from jaxalt.inference.prediction import estimands
 from jaxalt.inference.prediction.bound_options import BoundOptions
 from jaxalt.inference.prediction.estimands import read_fraction
@@ -57,7 +57,7 @@ def groups(
         title = axis = words.parameter_text(study, parameter)
         logged = reported.logged[place]
     found = predictor.ask(estimand)[:, place]
-    warn(messages(predictor.findings))
+    warn(phrases(predictor.findings))
     if np.isnan(found[:, 0]).all() and np.isfinite(found[:, 2:]).any():
         raise DataError("These groups have bounds but no estimates, so they cannot be ranked here.")
     return draw_groups(

@@ -11,6 +11,7 @@ from jaxalt.analyses.modes.results import Modes
 from jaxalt.errors import DataError
 from jaxalt.inference.prediction import estimands
 from jaxalt.inference.prediction.bound_options import BoundOptions, request_for
+from jaxalt.phrases import phrase
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import study_of
 from jaxalt.results.summary import name_bounds
@@ -120,7 +121,9 @@ def acceleration(
     across = Across(fit, choose_stress(study, stress), at)
     if across.use is None:
         raise DataError(
-            f"An acceleration factor is measured from use. Give {across.stress!r} in at=."
+            phrase(
+                "An acceleration factor is measured from use. Give {!r} in {at=}.", across.stress
+            )
         )
     tested = across.tested if len(across.tested) <= _MOST_FACTORS else across.tested[[0, -1]]
     grid = np.union1d(across.grid(curves.points_along(options)), tested)

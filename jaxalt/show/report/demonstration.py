@@ -10,6 +10,7 @@ from jaxalt.analyses.demonstration.figures import Questions, Variation
 from jaxalt.analyses.demonstration.listing import list_groups
 from jaxalt.analyses.demonstration.summary import STEPS
 from jaxalt.inference.prediction.bound_options import BoundOptions
+from jaxalt.phrases import joined
 from jaxalt.results.fit import Fit
 from jaxalt.results.fits import Fits
 from jaxalt.results.opening import what_to_give
@@ -43,7 +44,7 @@ def fill(shown: Fit | Fits, page: Page, asked: Asked) -> None:
     first, *rest = summary.opening or ["No conditions of use were given.", what_to_give(study)]
     if asked.decisions.at_each is None:
         page.answer.say(first, "lead")
-        page.answer.say(" ".join(rest + summary.caveats))
+        page.answer.say(joined(rest + summary.caveats))
 
     if summary.lives:
         chapter = page.chapter("bounds", "What was demonstrated")

@@ -58,7 +58,7 @@ def fill(
         chapter.say("No conditions of use were given, so nothing is extrapolated.", "missing")
         chapter.say(opening.what_to_give(study))
         if study.specification.kind is not None:
-            answer.say(f"No conditions of use were given. {opening.what_to_give(study)}", "lead")
+            answer.say("No conditions of use were given. " + opening.what_to_give(study), "lead")
             return {}
         use = curves.mildest(fit)
         mildest = words.condition_text(study, use.values)
@@ -119,7 +119,7 @@ def _within_reach(fit: Fit, use: Use, asked: Asked) -> tuple[list[float], list[f
     t = [time for time in asked.t if time <= use.end]
     late = [name_life(fraction) for fraction in asked.p if fraction not in p]
     late += [words.time_text(study_of(fit), time) for time in asked.t if time not in t]
-    end = words.time_text(study_of(fit), use.end).removeprefix("time ")
+    end = words.time_text(study_of(fit), use.end)
     ends = f"The mission ends at {end}, before the {words.listed(late or [''])}."
     advice = "To go on, leave its last end empty or mark it to repeat."
     return p, t or [use.end], [f"{ends} {advice}"] if late else []

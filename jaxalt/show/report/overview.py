@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from jaxalt.errors import DataError
 from jaxalt.findings import without
 from jaxalt.inference.prediction.bound_options import Request, request_for
+from jaxalt.phrases import for_report, phrase, spelt_out
 from jaxalt.results import opening
 from jaxalt.results.cautions import ADVISE_BOOTSTRAP
 from jaxalt.results.fits import Fits
@@ -46,13 +47,13 @@ def fill(fits: Fits, page: Page, asked: Asked) -> None:
     try:
         found, lacking = overview(fits, at, asked.p, asked.t, mission, options), ""
     except DataError as error:  # as when a mission ends before some group's life
-        found, lacking = overview(fits, None, (), (), None, options), str(error)
+        found, lacking = overview(fits, None, (), (), None, options), phrase("{}", error)
     page.subtitle = (
         f"{description_of(fits).name_many()} by {group_title(solved_of(fits).groups)}: "
         f"{words.counted(len(fits), 'group')}, {study.table.count.sum():,.0f} units"
     )
     page.warn(without(found.warnings, *(ADVISE_BOOTSTRAP if asked.method == "bootstrap" else ())))
-    quantities = _quantities(found, page)
+    quantities = _quantities(found)
     life = quantities[0] if found.predictions else None
     odd = _unusual_table(fits, quantities)
     bounds = name_bounds(request_for(study, asked.fisher))
@@ -68,7 +69,7 @@ def fill(fits: Fits, page: Page, asked: Asked) -> None:
     for sentence in say_left_out(study) if isinstance(study, ModeStudy) else ():
         page.answer.say(sentence)
     if lacking:
-        page.answer.say(f"The lives cannot be given. {lacking}")
+        page.answer.say("The lives cannot be given. " + lacking)
     _failed(page.chapter("failed", "Groups without an estimate"), found)
     _unusual(page.chapter("unusual", "Unusual groups"), fits, odd)
     chapter = page.chapter("groups", "All the groups")
@@ -101,7 +102,7 @@ def _draw(ax: Axes, fits: Fits, quantity: Compared, bounds: str) -> None:
     )
 
 
-def _quantities(found: Overview, page: Page) -> list[Compared]:
+def _quantities(found: Overview) -> list[Compared]:
     """The life, and the parameters. An intercept is a life at no stress, which tells nothing."""
     study = study_of(found.fits)
     reported, fixed = study.design.reported, set(study.design.fixed)
@@ -115,7 +116,7 @@ def _quantities(found: Overview, page: Page) -> list[Compared]:
     return quantities + [
         Compared(text, text, found.parameters()[:, place], bool(reported.logged[place]))
         for place, name in enumerate(reported.names)
-        if name not in left_out and (text := page.words(words.parameter_text(study, name)))
+        if name not in left_out and (text := for_report(words.parameter_text(study, name)))
     ]
 
 
@@ -178,7 +179,7 @@ def _failed(chapter: Chapter, found: Overview) -> None:
         chapter.say("Every group has an estimate.", "passed")
         return
     statuses = Counter(reason.code for reason in reasons.values()).most_common()
-    tally = ", ".join(f"{count:,} {status}" for status, count in statuses)
+    tally = ", ".join(f"{count:,} {spelt_out(status).for_report}" for status, count in statuses)
     chapter.say(
         f"These groups are in no plot or median on this page, though they may well be the best or "
         f"the worst. By status: {tally}.",
@@ -189,7 +190,7 @@ def _failed(chapter: Chapter, found: Overview) -> None:
             group_name(solved_of(found.fits).groups[k]),
             found.table[found.counts[0]].iloc[k],
             reasons[k].code,
-            reasons[k].message,
+            for_report(reasons[k].phrase),
         )
         for k in list(reasons)[:_MOST_ROWS]
     ]
@@ -248,7 +249,7 @@ def _tables(
     )
     tally = found.table[found.counts].iloc[fitted].reset_index(drop=True)
     tally = tally.rename(columns={"failures": "failed", "censored": "survived"})
-    names = study_of(fits).design.reported.names
+    names = [for_report(words.parameter_phrase(n)) for n in study_of(fits).design.reported.names]
     estimates = pd.DataFrame(found.parameters()[fitted, :, 0], None, names)
     for place, each in enumerate(found.predictions):
         is_life = each.quantity == "quantile"

@@ -11,12 +11,13 @@ import jinja2
 import pandas as pd
 
 from jaxalt._version import __version__
-from jaxalt.findings import Finding, messages
+from jaxalt.findings import Finding, phrases
 from jaxalt.inference.checks.review import Checked
+from jaxalt.phrases import for_report, joined, phrase, spelt_out
 from jaxalt.results.summary import Summary
 from jaxalt.show.drawing import canvas
 from jaxalt.show.drawing.svg import as_svg
-from jaxalt.show.report.plain_words import PlainWords
+from jaxalt.study.words import parameter_phrase
 from jaxalt.tables.output import plain
 from jaxalt.text import Section, cells
 
@@ -24,6 +25,16 @@ MOST_STRESSES = 4  # that get plots of their own
 _WIDE = 10  # columns
 _ENDLESS = {"inf": "∞", "-inf": "−∞"}
 _HEADERS = {"std_error": "standard error", "p_value": "p-value", "aicc": "AICc"}
+_HEADERS |= {
+    name: name.replace("_", " ")
+    for name in (
+        "log_likelihood",
+        "time_on_test",
+        "minimum_life",
+        "factor_from_scales",
+        "factor_from_minimum_lives",
+    )
+}
 
 
 class Passage(NamedTuple):
@@ -53,7 +64,7 @@ class Chapter:
 
     def model(self, summary: Summary) -> None:
         if summary.model.equations:
-            self.say("\n".join(summary.model.equations), "equation")
+            self.say(joined(summary.model.equations, "\n"), "equation")
         self.listing(summary.model.prose)
         if summary.estimates is not None:
             self.section(summary.estimates)
@@ -75,7 +86,7 @@ class Chapter:
         style: str = "",
     ) -> None:
         """Without its index. Of more than `most` rows, the middle ones are left out."""
-        rows, numeric = cells(table, most)
+        rows, numeric = cells(_in_words(table), most)
         rows = [
             [
                 _ENDLESS.get(cell, cell) if own else cell
@@ -92,7 +103,7 @@ class Chapter:
         for sentence in section.sentences:
             self.say(sentence)
         if section.table is not None:
-            note = " ".join(section.footnotes)
+            note = joined(section.footnotes)
             self.table(caption or f"{section.title}.", section.table, note, most=most)
 
     def figure(
@@ -108,13 +119,12 @@ class Chapter:
         try:
             yield
         except (ValueError, ArithmeticError) as error:  # DataError and FitError among them
-            self.say(f"{subject} cannot be given. {error}", "missing")
+            self.say(phrase("{} cannot be given. {}", subject, error), "missing")
 
 
 @dataclass
 class Page:
     title: str
-    words: PlainWords
     subtitle: str = ""
     origin: str = ""  # the file, the options and the release
     calibrated: bool = False  # whether the answer's bound is the bootstrap's
@@ -131,7 +141,7 @@ class Page:
         self.findings += findings
 
     def worded(self, findings: Iterable[Finding]) -> list[str]:
-        return messages(each.calibrated() if self.calibrated else each for each in findings)
+        return phrases(each.calibrated() if self.calibrated else each for each in findings)
 
     @contextmanager
     def keeping_warnings(self) -> Iterator[None]:
@@ -142,7 +152,7 @@ class Page:
             yield
         for warning in caught:
             if warning.category is UserWarning:
-                self.findings.append(Finding("raised", str(warning.message)))
+                self.findings.append(Finding("raised", phrase("{}", warning.message)))
             else:
                 warnings.warn(warning.message, stacklevel=3)
 
@@ -151,27 +161,26 @@ class Page:
             loader=jinja2.PackageLoader("jaxalt.show.report"),
             autoescape=True,
             undefined=jinja2.StrictUndefined,
-            finalize=_harmless,
+            finalize=_for_reader,
             trim_blocks=True,
         )
         said = {part.text for part in self.answer.parts}
         return environment.get_template("report.html").render(
             page=self,
-            answer=list(map(self._in_plain_words, self.answer.parts)),
-            warnings=[self.words(text) for text in self.worded(self.findings) if text not in said],
-            chapters=[
-                (each, list(map(self._in_plain_words, each.parts))) for each in self.chapters
-            ],
+            warnings=[text for text in self.worded(self.findings) if text not in said],
             version=__version__,
         )
 
-    def _in_plain_words(self, part: Passage) -> Passage:
-        if part.style == "options":  # the user's own
-            return part
-        rows = [list(map(self.words, row)) for row in part.rows]
-        return part._replace(text=self.words(part.text), note=self.words(part.note), rows=rows)
+
+def _in_words(table: pd.DataFrame) -> pd.DataFrame:
+    """A column without a header may name parameters, and the last status is ours."""
+    table, places = table.copy(), {header: place for place, header in enumerate(table.columns)}
+    for header, worded in (("", parameter_phrase), ("status", spelt_out)):
+        if (place := places.get(header)) is not None:
+            table.isetitem(place, [for_report(worded(str(v))) for v in table.iloc[:, place]])
+    return table
 
 
-def _harmless(value: object) -> object:
+def _for_reader(value: object) -> object:
     """Controls in users' text, such as one that reverses the numbers after it, are spelt out."""
-    return value if hasattr(value, "__html__") else plain(value)
+    return value if hasattr(value, "__html__") else plain(for_report(value))

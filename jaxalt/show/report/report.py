@@ -30,7 +30,6 @@ from jaxalt.show.report.asked import Asked
 from jaxalt.show.report.decisions import add_decisions
 from jaxalt.show.report.headline import add_grounds
 from jaxalt.show.report.page import Page
-from jaxalt.show.report.plain_words import PlainWords, users_text
 from jaxalt.study.durations import read_times, unit_asked
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
@@ -87,9 +86,8 @@ def report(
     if path is not None:
         check_writable(path, inputs=inputs)
 
-    named = () if mission is None else mission.select_dtypes(exclude="number").to_numpy().ravel()
     title = "Accelerated life test report" if title is None else str(title)
-    page = Page(title, PlainWords([*users_text(study), *named]))
+    page = Page(title)
     with _ONE_AT_A_TIME, collecting_seldom(), page.keeping_warnings():
         use, (at, pair) = None, split_pair(study, at)
         left = decisions.of_new_units(study, at, mission)

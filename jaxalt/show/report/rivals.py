@@ -11,11 +11,13 @@ from jaxalt.analyses.selection.candidates import Form
 from jaxalt.analyses.selection.choices import space_of_study
 from jaxalt.analyses.selection.search import Search, ranking_of
 from jaxalt.errors import DataError, FitError
+from jaxalt.findings import Finding
 from jaxalt.inference.model_ranking import AS_GOOD, rank_models
 from jaxalt.inference.prediction.answers import answer
 from jaxalt.inference.prediction.estimands import about_life
 from jaxalt.models.families import Family
 from jaxalt.objectives.quantities import QUANTILE
+from jaxalt.phrases import phrase, spelt_out
 from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import solved_of, study_of
 from jaxalt.show.drawing.scales import Paper
@@ -61,8 +63,7 @@ def precompilations(fit: Fit) -> list[Callable[[], None]]:
     return [partial(precompile, family) for family in usual_families(fit)[::-1] if family != own]
 
 
-def compare_distributions(chapter: Chapter, fit: Fit, asked: Asked) -> list[str]:
-    """Returns the warnings."""
+def compare_distributions(chapter: Chapter, fit: Fit, asked: Asked) -> list[Finding]:
     use, candidates = asked.use, fit_candidates(fit)
 
     def life(rival: Fit) -> float:
@@ -79,7 +80,7 @@ def compare_distributions(chapter: Chapter, fit: Fit, asked: Asked) -> list[str]
         warnings = _rank(chapter, fit, asked, "distribution", rivals)
     for family, rival, reason in candidates:
         if rival is None:
-            chapter.say(f"The {family.title} distribution has no estimate. {reason}", "missing")
+            chapter.say(f"The {family.title} distribution has no estimate. " + reason, "missing")
     shown = use if use is not None and use.mission is None else curves.mildest(fit)
     moved = " Each adjusts all the data to one condition by its own fit." if shown.values else ""
     chapter.figure(
@@ -91,8 +92,8 @@ def compare_distributions(chapter: Chapter, fit: Fit, asked: Asked) -> list[str]
     return warnings
 
 
-def compare_relationships(chapter: Chapter, fit: Fit, asked: Asked) -> list[str]:
-    """Under the fit's own distribution. Returns the warnings."""
+def compare_relationships(chapter: Chapter, fit: Fit, asked: Asked) -> list[Finding]:
+    """Under the fit's own distribution."""
     study, use = study_of(fit), asked.use
     chapter.heading("Other relationships")
     with chapter.attempt("A comparison with other relationships"):
@@ -103,7 +104,9 @@ def compare_relationships(chapter: Chapter, fit: Fit, asked: Asked) -> list[str]
         if space.size == 1:
             raise DataError("A category, a curve or a stress with a fixed coefficient has none.")
         if space.size * max(len(study.table.count), 100) > _MOST_ROWS_FITTED:
-            raise DataError(f"There are {space.size:,} combinations: jaxalt.search ranks them.")
+            raise DataError(
+                phrase("There are {:,} combinations: {jaxalt.search} ranks them.", space.size)
+            )
         p = None if at is None else asked.p[0]
         form = Form(study.specification.family, study.specification.population)
         search = Search(space, [form], p, asked.confidence, [], solved_of(fit).device)
@@ -114,7 +117,8 @@ def compare_relationships(chapter: Chapter, fit: Fit, asked: Asked) -> list[str]
             if row["status"] == "ok":
                 effects = [space.chosen(number)[k].effect for k in varied]
                 names = [
-                    e.relationship.name + (f" in {e.stress}" if len(varied) > 1 else "")
+                    spelt_out(e.relationship.name).for_report
+                    + (f" in {e.stress}" if len(varied) > 1 else "")
                     for e in effects
                 ]
                 life, is_own = row.get("life", np.nan), number == 0
@@ -128,7 +132,9 @@ def compare_relationships(chapter: Chapter, fit: Fit, asked: Asked) -> list[str]
     return []
 
 
-def _rank(chapter: Chapter, fit: Fit, asked: Asked, noun: str, rivals: list[Rival]) -> list[str]:
+def _rank(
+    chapter: Chapter, fit: Fit, asked: Asked, noun: str, rivals: list[Rival]
+) -> list[Finding]:
     rivals = sorted(rivals, key=lambda rival: not rival.is_own)  # so that it wins a tie
     scores = [rival.log_likelihood for rival in rivals], [rival.parameters for rival in rivals]
     order, _, aicc, *_ = rank_models(*scores, study_of(fit).table.count.sum())
@@ -181,4 +187,4 @@ def _rank(chapter: Chapter, fit: Fit, asked: Asked, noun: str, rivals: list[Riva
         f"A lower AICc is better, and a difference under {AS_GOOD:g} is weak evidence.",
         marked=[listed.index(own)],
     )
-    return warnings
+    return [Finding("rival_model", each) for each in warnings]

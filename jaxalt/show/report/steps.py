@@ -86,7 +86,7 @@ def _compare(compare: Callable, chapter: Chapter, fit: Fit, asked: Asked) -> lis
         warnings = compare(chapter, without_prior(fit), asked)
         if study_of(fit).specification.prior:
             chapter.say(f"This comparison is of {description_of(fit).name_checked()}.")
-        return [Finding("rival_model", each) for each in warnings]
+        return warnings
     return []
 
 

@@ -13,6 +13,7 @@ from jaxalt.models.degradation import Degradation
 from jaxalt.models.protocol import Model
 from jaxalt.models.readings import EXACT
 from jaxalt.models.transforms import IDENTITY, LOG
+from jaxalt.phrases import phrase
 from jaxalt.study.degradation.specification import DriftSpecification
 from jaxalt.study.design import Design, Reported
 from jaxalt.study.saved_content import check_content
@@ -67,7 +68,11 @@ class DriftDesign(Design):
             raise DataError(
                 f"A start of its own for each {'lot' if lots else 'unit'} cannot be fitted to "
                 "readings that are only bounds. If they all start alike, "
-                + ("pass fixed={'start_sigma': 0} (--fixed)." if lots else "leave own_start= out.")
+                + (
+                    phrase("pass {fixed=start_sigma}.")
+                    if lots
+                    else phrase("leave {own_start=} out.")
+                )
             )
         own_start &= assumed.get("start_sigma") != 0
         held = {"height": 1 / abs(step)} if curve else {}

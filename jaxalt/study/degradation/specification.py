@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.models.drift_paths import DegradationPath, PathCurve, check_path
+from jaxalt.phrases import phrase
 from jaxalt.study.specification import Specification, Stresses, specify
 
 SCALES = ("linear", "log")
@@ -134,7 +135,7 @@ def specify_degradation(
         if name in ("lot_sigma", "start_sigma") and value < 0:
             raise DataError(f"The fixed value of {name!r} must be 0 or more, not {value:g}.")
         if name == "exponent" and settings["path"] != "power":
-            raise DataError("A fixed exponent needs path='power' (--path power).")
+            raise DataError(phrase("A fixed exponent needs {path=power}."))
         if name == "unit_sigma" and not settings["repeated"]:
             raise DataError("unit_sigma belongs to repeated readings, and needs unit= (--unit).")
     plain = replace(
@@ -176,7 +177,10 @@ def _read_limit(limit: Any, limit_fraction: Any, scale: str, **_: Any) -> dict[s
         raise DataError(f"limit_fraction must be above 0, and not 1; it is {value:g}. {advice}")
     if scale == "log" and value <= 0:
         raise DataError(
-            f"On a log scale the property never reaches the limit {value:g}. Give a limit above "
-            "0, or use scale='linear'."
+            phrase(
+                "On a log scale the property never reaches the limit {:g}. Give a limit above 0, "
+                "or use {scale=linear}.",
+                value,
+            )
         )
     return {name: float(value)}

@@ -11,6 +11,7 @@ import pandas as pd
 from jaxalt.errors import DataError
 from jaxalt.findings import Finding
 from jaxalt.models.random_effect import LOT
+from jaxalt.phrases import phrase
 from jaxalt.study.lots import ColumnNames, name_lot, prepare_with_lots
 from jaxalt.study.modes.design import CompetingDesign
 from jaxalt.study.modes.readouts import read_mode_readouts
@@ -113,7 +114,8 @@ def study_of_mode(study: Study, number: int) -> Study:
         stresses=stresses,
         extra=_shared(table.extra),
         notes=(*table.notes, f"Only a failure by the mode {name!r} counts as one here."),
-    ).tallied()
+        status=None,  # the note on how many failed stays that of all modes
+    )
     if (profiles := study.profiles) is not None:
         first, last = (
             {stress: values for stress, values in ends.items() if stress in wanted}
@@ -218,7 +220,7 @@ def _doubt_layout(
     rows = np.bincount(code + 1)[1:][known]
     even = len(known) > 1 and (rows == rows[0]).all() and rows[0] > 1
     named = (table.upper == np.inf) & (table.count > 0) & np.isin(code, known)
-    advice = "If each row is a unit of its own, pass unit=False (--unit '')."
+    advice = phrase("If each row is a unit of its own, pass {unit=False}.")
     own = np.isin(code, known)
     for label, column in frame.items() if even and len(frame) == len(code) else ():
         # The rows of one unit have one count, and a time is no unit's name.
@@ -232,10 +234,12 @@ def _doubt_layout(
             )
     if not named.any():
         return []
-    doubt = (
-        f"Column {mode!r}, {Origin(frame).row(int(named.argmax()))}: a survivor has a failure "
-        "mode. If a unit has a row for each mode, name the column of units with unit= (--unit), or "
-        f"each would count several times. {advice}"
+    doubt = phrase(
+        "Column {!r}, {}: a survivor has a failure mode. If a unit has a row for each mode, name "
+        "the column of units with {unit=}, or each would count several times. {}",
+        mode,
+        Origin(frame).row(int(named.argmax())),
+        advice,
     )
     if even:
         raise DataError(doubt)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from jaxalt.phrases import Phrase, as_flags, phrase
 from jaxalt.tables.checks.evidence import Evidence
 from jaxalt.tables.columns.checked_frame import kinds_of
 from jaxalt.tables.columns.questions import Question, Reading
@@ -22,11 +23,13 @@ def as_readings(seen: Evidence, column: int) -> Question | None:
     if np.isin(values, [0, *seen.time]).mean() > 0.8 or not _drifts(seen, values):
         return None
     name = table.name(column)
-    readings = [
-        Reading("the rows are readings", f"use jaxalt.fit_degradation(..., measured={name})")
-    ]
+    command = f"jaxalt degradation {as_flags('measured', seen.table.labels[column])}"
+    call = Phrase(f"jaxalt.fit_degradation(..., measured={name})", command)
+    readings = [Reading("the rows are readings", "use " + call)]
     if kinds_of(seen.outcome) == len(values) and table.whole(column) is not None:
-        readings.append(Reading("it counts units at readouts", "pass failures= and tested="))
+        readings.append(
+            Reading("it counts units at readouts", phrase("pass {failures=} and {tested=}"))
+        )
     return Question(
         f"Column {name} is not used, but drifts with the time, as readings of degradation do. "
         "Here each row is taken for a failure.",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxalt.phrases import phrase
 from jaxalt.tables.checks.evidence import Evidence
 from jaxalt.tables.columns.options import Given, Roles
 from jaxalt.tables.columns.questions import Question, Reading
@@ -30,7 +31,7 @@ def ask_about_pile_up(table: Table, roles: Roles, given: Given, lives: Lives) ->
     next_most = np.bincount(pd.factorize(lower)[0], lives.count * ~at_end).max()
     if not (is_upside_down or units > max(next_most, 2) >= next_most > 0):
         return
-    unmarked = "mark the survivors, and name that column with failed= or censored="
+    unmarked = phrase("mark the survivors, and name that column with {failed=} or {censored=}")
     readings = [
         Reading("the test was stopped then", unmarked),
         Reading("all failed", {"failed": False}),

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError
+from jaxalt.phrases import Phrase, for_report
 from jaxalt.tables import limits
 from jaxalt.tables.columns.questions import Question, Reading
 from jaxalt.tables.notation.headers import Header, find_column, parse_header
@@ -126,14 +127,12 @@ class CheckedFrame:
         positions = np.flatnonzero(rows)
 
         def message(row: int, more: str = "") -> str:
-            text = (
-                problem(row) if callable(problem) else problem.replace("{}", self.cell(column, row))
-            )
+            text = problem(row) if callable(problem) else _filled(problem, self.cell(column, row))
             if isinstance(value := self.array(column)[row], str) and is_sheet_error(value):
                 opening = "it is not a number: " if "not a number" in text else ""
                 text = opening + explain_sheet_error(value)
             name = shown(self.written[column][row]) if column in self.written else self.name(column)
-            return f"Column {name}, {self.origin.row(row)}{more}: {text}"
+            return f"Column {name}, {self.origin.row(row)}{more}: " + text
 
         if self.group is None:
             more = f" (and {len(positions) - 1:,} more)" if len(positions) > 1 else ""
@@ -207,6 +206,10 @@ class CheckedFrame:
                 dict.fromkeys(v for v in values if isinstance(v, Hashable))
             )
         return self._samples[column]
+
+
+def _filled(problem: str, cell: str) -> str:
+    return Phrase(*(each.replace("{}", cell) for each in (problem, for_report(problem))))
 
 
 def combined(codes: Sequence[np.ndarray]) -> np.ndarray:

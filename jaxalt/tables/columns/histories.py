@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError
+from jaxalt.phrases import option, phrase
 from jaxalt.tables.columns.checked_frame import HEAD_ROWS, combined, is_largest, kinds_of, spread
 from jaxalt.tables.columns.options import Roles
 from jaxalt.tables.columns.questions import Question, Reading, ignoring
@@ -115,7 +116,7 @@ def _ask_about_steps(table: Table, roles: Roles, column: int, lives: Lives) -> I
     series = found.series
     is_consistent = not (found.wrong | (found.failed & ~series.last)).any()
     if is_consistent and np.sum(series.first & ~series.last) > 2:
-        steps = "give each unit one row, and the steps as profiles= (--profiles)"
+        steps = phrase("give each unit one row, and the steps as {profiles=}")
         yield _comes_back(table, column, series, Reading("units went on at another stress", steps))
 
 
@@ -183,8 +184,11 @@ def _merged(table: Table, column: int, found: _Histories, lives: Lives) -> Lives
     table.reject(
         series.in_table(wrong),
         column,
-        "{} has two rows at one time, or a row after its failure. If these are different units, "
-        f"give each a label of its own, or pass ignore={table.name(column)} (--ignore).",
+        phrase(
+            "{{}} has two rows at one time, or a row after its failure. If these are different "
+            "units, give each a label of its own, or pass {}.",
+            option("ignore", table.labels[column]),
+        ),
     )
     is_working = series.before(failed.astype(float)) == 0
     kept = series.in_table(is_working & (failed | series.last))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxalt.errors import DataError
+from jaxalt.phrases import option, phrase
 from jaxalt.tables.columns import modes, times
 from jaxalt.tables.columns.options import Given, Roles, Status
 from jaxalt.tables.columns.questions import Reading
@@ -60,7 +61,8 @@ def _read_states(table: Table, roles: Roles, given: Given) -> tuple[np.ndarray |
         if (states != by_header).any():
             table.warnings.append(
                 f"Column {name} is read as asked ({reading}), but its header suggests the "
-                f"opposite. Check whether {headed}={name} was meant."
+                "opposite. "
+                + phrase("Check whether {} was meant.", option(headed, table.labels[status.column]))
             )
     return states, f"In column {name}, {reading}"
 
@@ -71,7 +73,7 @@ def _check_agreement(table: Table, statuses: list[Status]) -> None:
     doubt = f"The status may be column {listed}. Say which with failed= or censored=."
     either = " + ".join(str(table.labels[status.column]) for status in statuses)
     if all(hints.FAILURES.is_in(table.headers[status.column]) for status in statuses):
-        doubt += f" {Reading('each flags one way of failing', {'failed': either})}"
+        doubt += " " + Reading("each flags one way of failing", {"failed": either}).phrase
     try:
         first, *others = (read_status(table, status)[0] == SURVIVED for status in statuses)
     except DataError as error:

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from jaxalt.phrases import Phrase, as_flags
 from jaxalt.tables.columns.labels import label_text, sorted_labels
 from jaxalt.tables.columns.options import Status
 from jaxalt.tables.columns.questions import Question, Reading, ignoring
@@ -207,11 +208,11 @@ def modes_among(values: list) -> tuple[str, ...]:
 
 
 def pooling(table: Table, column: int, modes: tuple[str, ...], *readings: Reading) -> Question:
-    name = table.name(column)
+    name, flag = table.name(column), as_flags("mode", table.labels[column])
     return Question(
         f"Column {name} gives several failure modes ({listed(modes, 'and')}), which are pooled "
         "here. Modes accelerate differently, so a pooled fit may extrapolate wrongly: fit them "
-        f"apart with jaxalt.fit_modes(..., mode={name}) (--mode).",
+        "apart with " + Phrase(f"jaxalt.fit_modes(..., mode={name}) (--mode)", flag) + ".",
         *readings,
     )
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple
 
 from jaxalt.errors import DataError
+from jaxalt.phrases import Phrase, as_flags, joined, phrase
 
 
 class Reading(NamedTuple):
@@ -12,15 +13,17 @@ class Reading(NamedTuple):
     condition: str
     remedy: Mapping[str, Any] | str  # options, of which None is to be left out; or what to do
 
-    def __str__(self) -> str:
+    @property
+    def phrase(self) -> str:
         if isinstance(self.remedy, str):
-            return f"If {self.condition}, {self.remedy}."
+            return phrase("If {}, {}.", self.condition, self.remedy)
         named = {option: value for option, value in self.remedy.items() if value is not None}
         options = ", ".join(f"{option}={value!r}" for option, value in named.items())
         flags = ", ".join(_flag(option, value) for option, value in named.items())
-        dropped = " or ".join(f"{option}=" for option in self.remedy if option not in named)
-        without = f", and no {dropped}" if dropped else ""
-        return f"If {self.condition}, pass {options} ({flags}){without}."
+        passed = Phrase(f"{options} ({flags})", " ".join(as_flags(*each) for each in named.items()))
+        dropped = [Phrase(f"{name}=", as_flags(name)) for name in self.remedy if name not in named]
+        without = ", and no " + joined(dropped, " or ") if dropped else ""
+        return phrase("If {}, pass {}{}.", self.condition, passed, without)
 
 
 def _flag(option: str, value: object) -> str:
@@ -44,8 +47,12 @@ class Question(DataError):
         super().__init__(finding, *readings)
         self.finding, self.readings = finding, readings
 
+    @property
+    def phrase(self) -> str:
+        return joined([self.finding, *(each.phrase for each in self.readings)])
+
     def __str__(self) -> str:
-        return " ".join([self.finding, *map(str, self.readings)])
+        return str(self.phrase)
 
     def narrowed(self, given: Mapping[str, Any], is_consistent: Callable[[Any], bool]) -> str:
         """The message, without the readings that the table contradicts, unless it does all."""
@@ -58,7 +65,7 @@ class Question(DataError):
         ]
         wrong = [each for each in rivals if len(rivals) > 1 and not is_consistent(each.remedy)]
         kept = [each for each in self.readings if each not in wrong or wrong == rivals]
-        return str(Question(self.finding, *(_beside(each, given) for each in kept)))
+        return Question(self.finding, *(_beside(each, given) for each in kept)).phrase
 
 
 def _beside(reading: Reading, given: Mapping[str, Any]) -> Reading:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxalt.phrases import phrase
 from jaxalt.tables.columns import times
 from jaxalt.tables.columns.options import READOUTS, Given, Roles, Tallies
 from jaxalt.tables.columns.questions import Question, Reading, ignoring
@@ -119,8 +120,10 @@ def _on_test(
         reject(
             failures < 0,
             tallies.failures,
-            "{} is less than at the readout before, so the failures are not cumulative. Correct "
-            "it, or pass readouts='new' (--readouts).",
+            phrase(
+                "{{}} is less than at the readout before, so the failures are not cumulative. "
+                "Correct it, or pass {readouts=new}."
+            ),
         )
     gone = failures if withdrawn is None else failures + withdrawn
     if tallies.tested is None and tallies.left is None:

@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from jaxalt.errors import unknown_name
+from jaxalt.phrases import option, phrase
 from jaxalt.tables.columns.labels import label_text
 from jaxalt.tables.columns.options import Polarity, Status
 from jaxalt.tables.columns.questions import Question, Reading
@@ -247,11 +248,12 @@ def read_status(table: Table, status: Status) -> tuple[np.ndarray, str]:
         table.reject(
             rows == _UNKNOWN,
             column,
-            lambda row: (
-                f"{table.cell(column, row)} is not a known status. Write failed or F, and "
-                "censored or S; or list the failures' labels, as in "
-                f"failed={with_labels(table, column, 'LABEL')!r} (--failed). If the column "
-                "counts the failures at readouts, pass failures= and tested=."
+            lambda row: phrase(
+                "{} is not a known status. Write failed or F, and censored or S; or list the "
+                "failures' labels, as in {}. If the column counts the failures at readouts, pass "
+                "{failures=} and {tested=}.",
+                table.cell(column, row),
+                option("failed", with_labels(table, column, "LABEL")),
             ),
         )
         rows[rows >= _UNKNOWN] = SURVIVED
@@ -270,7 +272,7 @@ def _ask_about_labels(table: Table, column: int, values: list) -> None:
         sizes = [
             c for c, header in enumerate(table.headers) if tally_of(header) in ("tested", "units")
         ]
-        remedy: dict | str = "pass as tested= (--tested) the number of units at the start"
+        remedy: dict | str = phrase("pass as {tested=} the number of units at the start")
         for size in (table.labels[c] for c in sizes[:1]):
             remedy = {"failures": f"{size} - {label}", "tested": size}
             remedy |= dict.fromkeys(("count", "failed", "censored"))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError
+from jaxalt.phrases import Phrase, phrase
 from jaxalt.tables.columns.checked_frame import CheckedFrame
 from jaxalt.tables.notation.clock import is_date, read_clock
 from jaxalt.tables.notation.headers import TIME_UNITS, is_unit
@@ -24,7 +25,10 @@ from jaxalt.tables.notation.units import temperature_unit
 
 _SECONDS = {"milliseconds": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 _SECONDS["weeks"] = 7 * _SECONDS["days"]
-_FROM_DATES = " Subtract each unit's start to get its age, or give both dates as time=(start, end)."
+_FROM_DATES = phrase(
+    " Subtract each unit's start to get its age, or give both dates as {}.",
+    Phrase("time=(start, end)", "--time START,END"),
+)
 _CORRECT = " Correct it, or remove the row."
 _MARK_SURVIVOR = " Write a survivor as 1000+."
 _MARKED = re.compile(r"[\d.,]+\s*[^\d\s.,]+|\([\d.,]+\)")
@@ -196,7 +200,9 @@ class Table(CheckedFrame):
                 ),
                 column,
                 "the comma in {} may mark decimals or thousands. Convert the column to numbers, "
-                "or read the file with jaxalt.read(path, decimal=...).",
+                "or read the file with "
+                + Phrase("jaxalt.read(path, decimal=...)", "--decimal")
+                + ".",
             )
         return next(iter(needs), ".")
 

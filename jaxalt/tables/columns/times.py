@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxalt.errors import DataError
+from jaxalt.phrases import Phrase, phrase
 from jaxalt.tables.columns.status import FAILED, INTERVAL, LEFT, SURVIVED, is_blank
 from jaxalt.tables.columns.table import Numbers, Table
 from jaxalt.tables.notation.clock import hours_of_dates, hours_since_1970
@@ -18,7 +19,9 @@ AT_ZERO = (
     "a failure at time zero has no place in a life distribution. Give the time by which it had "
     "failed (as '<1', or as an interval from 0), or remove a unit that was dead on arrival."
 )
-_READINGS = " If the rows are readings of a value that drifts, use jaxalt.fit_degradation."
+_READINGS = phrase(
+    " If the rows are readings of a value that drifts, use {jaxalt.fit_degradation}."
+)
 
 
 class Lives(NamedTuple):
@@ -151,7 +154,7 @@ def from_one_time(
         states == INTERVAL,
         column,
         "the status says interval, but there is only one time. Give both ends of the interval, "
-        "as time=(lower, upper).",
+        "as " + Phrase("time=(lower, upper)", "--time LOWER,UPPER") + ".",
     )
     return np.where(states == LEFT, 0.0, time), upper
 

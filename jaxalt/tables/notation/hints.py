@@ -8,7 +8,7 @@ from typing import NamedTuple
 from jaxalt.tables.notation.headers import TIME_UNITS, Header, is_unit, vocabulary
 
 
-class Phrase(NamedTuple):
+class Naming(NamedTuple):
     """Words that name a role, and others that may stand beside them."""
 
     nouns: frozenset[str]
@@ -24,11 +24,11 @@ class Phrase(NamedTuple):
         )
 
 
-def phrase(nouns: str | Iterable[str], *fillers: str | Iterable[str]) -> Phrase:
+def naming(nouns: str | Iterable[str], *fillers: str | Iterable[str]) -> Naming:
     first, *rest = (
         vocabulary(w) if isinstance(w, str) else frozenset(w) for w in (nouns, *fillers)
     )
-    return Phrase(first, frozenset().union(*rest))
+    return Naming(first, frozenset().union(*rest))
 
 
 TIME_NOUNS = vocabulary("time times life lifetime lifetimes ttf age duration mileage") | {
@@ -59,7 +59,7 @@ _SUMMED_TIME = re.compile(r"\b(total|cum|accum|gesamt|kumul|acumul)|[総总累]"
 _UNIT_TIME = re.compile(r"\b(device|unit|dut|part|component|sample|bauteil)s? ?(h|cyc|day|stunden)")
 
 ENDS = [
-    (phrase(lower, TIME_NOUNS, TIME_FILLERS), phrase(upper, TIME_NOUNS, TIME_FILLERS))
+    (naming(lower, TIME_NOUNS, TIME_FILLERS), naming(upper, TIME_NOUNS, TIME_FILLERS))
     for lower, upper in (
         ("lower lo low lb", "upper hi high ub"),
         ("left l", "right r"),
@@ -71,24 +71,24 @@ START = ENDS[-1][0]
 _LOOKS = TIME_NOUNS | vocabulary("seen known found at inspection readout check test")
 ENDS.append(
     (
-        phrase("last zuletzt", _LOOKS, "pass passed passing good ok working survived alive gut"),
-        phrase("first zuerst", _LOOKS, "fail failed failing failure bad ng nok dead defekt"),
+        naming("last zuletzt", _LOOKS, "pass passed passing good ok working survived alive gut"),
+        naming("first zuerst", _LOOKS, "fail failed failing failure bad ng nok dead defekt"),
     )
 )
-FIRST_DAY = phrase(
+FIRST_DAY = naming(
     "start started begin in on from installed install installation loaded commissioned entry "
     "beginn anfang einbau début inicio inizio 開始 开始 開始日 开始日期"
 )
-LAST_DAY = phrase(
+LAST_DAY = naming(
     "end ended stop stopped out off finish finished removed removal unloaded failed failure "
     "fail exit ende ausbau fin fine 終了 结束 終了日 结束日期"
 )
-ENTRY = phrase(
+ENTRY = naming(
     "entry entered enter truncation truncated trunc", TIME_NOUNS, "at of on left delayed"
 )
-EARLIER_AGE = phrase("start begin initial prior previous from", TIME_NOUNS, TIME_FILLERS)
+EARLIER_AGE = naming("start begin initial prior previous from", TIME_NOUNS, TIME_FILLERS)
 FAILURE_LIST, SURVIVOR_LIST = (
-    phrase(nouns, TIME_NOUNS, "to of at right data units still")
+    naming(nouns, TIME_NOUNS, "to of at right data units still")
     for nouns in (
         "fail fails failure failures failed ttf",
         "suspension suspensions suspended censored censor censoring survivor survivors survived "
@@ -116,7 +116,7 @@ _TALLY_FILLERS = _UNITS | vocabulary(
     "number no num # of total at in this the unit readout interval"
 )
 _CUMULATIVE = vocabulary("cumulative cum cumul cumulated accumulated kumuliert cumulées acumuladas")
-FAILURES = phrase(
+FAILURES = naming(
     "failures fails failed fail failure failing rejects rejected rej defects defectives defective "
     "dead deaths events event ng ausfälle défaillances fallos fallas falhas guasti "
     "故障数 失效数 不良数",
@@ -124,19 +124,19 @@ FAILURES = phrase(
     _CUMULATIVE,
     "new found observed",
 )
-PASSED = phrase("passed pass passes passing good bestanden aprobados conformes 良品数")
+PASSED = naming("passed pass passes passing good bestanden aprobados conformes 良品数")
 _TALLIES = {
     "failures": FAILURES,
-    "tested": phrase(
+    "tested": naming(
         "tested test risk size ss inspected entering started stressed geprüft testés ensayados "
         "試験数",
         _TALLY_FILLERS,
         "on under sample lot batch group",
     ),
-    "left": phrase(
+    "left": naming(
         PASSED.nouns | {"survivors", "surviving", "survived", "remaining"}, _TALLY_FILLERS
     ),
-    "withdrawn": phrase(
+    "withdrawn": naming(
         "removed removals withdrawn withdrawals suspended suspensions censored censor pulled",
         _TALLY_FILLERS,
     ),
@@ -163,7 +163,7 @@ _BYSTANDER_STEMS = re.compile(
     "日付|日期|ロット|批|번호|작업자|날짜|오븐|챔버|担当|試験者|測定者|测试员|試験機|试验箱"
 )
 _NAME_FILLERS = _BYSTANDER_FILLERS | _BYSTANDER_ENDINGS | vocabulary("# num fab assembly")
-LOT = phrase(
+LOT = naming(
     "lot batch wafer leg group cell product part device model design condition charge los lote "
     "lotto partia ロット 批次",
     _NAME_FILLERS - {"num"},
@@ -171,8 +171,8 @@ LOT = phrase(
 # A serial number is one unit's alone, and a "unit" nearly so. A "part" may also be a kind of unit,
 # and a "board" may hold several.
 _SERIAL = re.compile("seri(al|en|e$)|série|^sn$|barcode|シリアル|序列号|製造番号")
-UNIT = phrase("unit dut specimen prüfling probeta éprouvette", _NAME_FILLERS)
-_UNIT_OR_KIND = phrase("id device sample part item board module probe", UNIT.nouns, _NAME_FILLERS)
+UNIT = naming("unit dut specimen prüfling probeta éprouvette", _NAME_FILLERS)
+_UNIT_OR_KIND = naming("id device sample part item board module probe", UNIT.nouns, _NAME_FILLERS)
 # The labels of a row that sums up the others.
 _TOTALS = (
     r"(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|suma|somme|somma|soma|gesamt|insgesamt"

@@ -9,6 +9,7 @@ import pytest
 import jaxalt
 from jaxalt.show.report import steps
 from tests.show.drawing import DAY, HOSTILE_LEVELS, HOSTILE_STRESS, HOSTILE_TIME
+from tests.support import PYTHON_NAME
 
 USE = {"Voltage": 120}
 TITLE = "</title><script>document.title=1</script> \u202e"
@@ -67,7 +68,7 @@ def test_it_has_no_python_and_says_what_made_it(pages, name):
     page = (pages / f"{name}.html").read_text("utf-8")
     text = html.unescape(re.sub("<[^>]*>", " ", page.partition("<main>")[2]))
     text = re.sub("armature_bars|temp_c", "name", text)  # a file's, and an example's
-    assert not re.findall(r"jaxalt\.\w+|\w+\(\)|\{'|[a-z]+='|[a-z]+= |\b[a-z]+_[a-z]+\b", text)
+    assert not PYTHON_NAME.findall(text)
     assert re.search(
         rf"Made by jaxalt {jaxalt.__version__} from .*, with stresses: \w+ = pow", text
     )

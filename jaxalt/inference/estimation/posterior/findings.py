@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxalt.findings import Finding
 from jaxalt.inference.likelihood_ratio import say_p_value
+from jaxalt.phrases import Phrase, as_flags, phrase
 from jaxalt.study import words
 from jaxalt.study.design import Design
 from jaxalt.study.priors import Placed
@@ -26,19 +27,21 @@ def names_at(design: Design, places: np.ndarray) -> list[str]:
 
 LEFT_OUT = Finding(
     "improper_posterior",
-    "A mode that is left out is fitted all the same, as inspections tie the modes together, and "
-    "the data say too little of it. Assume its parameters with fixed= (--fixed), or keep it in.",
+    phrase(
+        "A mode that is left out is fitted all the same, as inspections tie the modes together, "
+        "and the data say too little of it. Assume its parameters with {fixed=}, or keep it in."
+    ),
 )
 
 
 def _state(names: Sequence[str]) -> str:
     example = ", ".join(f"{name!r}: (low, high)" for name in names)
-    flag = words.typed(names[0], "=LOW:HIGH")
-    return f"prior={{…, {example}}} (--prior {flag})"
+    flag = as_flags("prior", {names[0]: "LOW:HIGH"})
+    return Phrase(f"prior={{…, {example}}} ({flag})", flag)
 
 
 def _listed(names: Sequence[str]) -> str:
-    return words.listed([repr(name) for name in names])
+    return words.listed([phrase("{!r}", words.parameter_phrase(name)) for name in names])
 
 
 def without_failures(names: Sequence[str], is_mode: bool) -> Finding:
@@ -46,15 +49,22 @@ def without_failures(names: Sequence[str], is_mode: bool) -> Finding:
         return LEFT_OUT
     which = "A mode has no failures" if is_mode else "No unit failed"
     instead = (
-        "Leave that mode out with without= (--without)"
+        phrase("Leave that mode out with {without=}")
         if is_mode
-        else "To bound the life and the failure rate, call jaxalt.demonstrate (jaxalt "
-        "demonstrate), which takes the same prior"
+        else phrase(
+            "To bound the life and the failure rate, call {jaxalt.demonstrate}, which takes the "
+            "same prior"
+        )
     )
     return Finding(
         "no_failures",
-        f"{which}, so nothing limits how long life may be, and the posterior is improper. "
-        f"{instead}. Or state more: {_state(names)}.",
+        phrase(
+            "{}, so nothing limits how long life may be, and the posterior is improper. {}. Or "
+            "state more: {}.",
+            which,
+            instead,
+            _state(names),
+        ),
     )
 
 
@@ -63,9 +73,13 @@ def improper(names: Sequence[str]) -> Finding:
         return LEFT_OUT
     return Finding(
         "improper_posterior",
-        f"The posterior is improper: neither the data nor the prior put a limit on "
-        f"{_listed(names)}. State a range for {'each' if len(names) > 1 else 'it'} too, with "
-        f"{_state(names)}, or assume a value with fixed= (--fixed).",
+        phrase(
+            "The posterior is improper: neither the data nor the prior put a limit on {}. State a "
+            "range for {} too, with {}, or assume a value with {fixed=}.",
+            _listed(names),
+            "each" if len(names) > 1 else "it",
+            _state(names),
+        ),
     )
 
 
@@ -78,8 +92,12 @@ def without_peak(names: Sequence[str]) -> Finding:
         )
     return Finding(
         "improper_posterior",
-        f"The posterior has no peak, and may be improper: the data say too little of "
-        f"{_listed(names)}, of which nothing was stated. State more, with {_state(names)}.",
+        phrase(
+            "The posterior has no peak, and may be improper: the data say too little of {}, of "
+            "which nothing was stated. State more, with {}.",
+            _listed(names),
+            _state(names),
+        ),
     )
 
 
@@ -88,9 +106,13 @@ def unsettled(names: Sequence[str]) -> Finding:
         return LEFT_OUT
     return Finding(
         "unsettled_posterior",
-        f"The sampler could not settle on {_listed(names)}: its chains disagree, as they do where "
-        f"a posterior has several peaks or a long ridge. State more, or narrower ranges, with "
-        f"{_state(names)}, or assume a value with fixed= (--fixed).",
+        phrase(
+            "The sampler could not settle on {}: its chains disagree, as they do where a "
+            "posterior has several peaks or a long ridge. State more, or narrower ranges, with "
+            "{}, or assume a value with {fixed=}.",
+            _listed(names),
+            _state(names),
+        ),
     )
 
 
@@ -100,8 +122,9 @@ def conflict(prior: Placed, root: float) -> Finding:
     chance = 2 * ndtr(-abs(root))
     return Finding(
         "prior_conflict",
-        f"The data contradict the prior of {prior.name!r}: they point to a "
-        f"{'higher' if root > 0 else 'lower'} value "
+        "The data contradict the prior of "
+        + _listed([prior.name])
+        + f": they point to a {'higher' if root > 0 else 'lower'} value "
         f"({say_p_value(chance)}). The answer is a compromise that neither supports. Check the "
         "prior's unit and source, and that the same mechanism is at work.",
     )
@@ -110,6 +133,9 @@ def conflict(prior: Placed, root: float) -> Finding:
 def unlearnt(prior: Placed) -> Finding:
     return Finding(
         "mostly_prior",
-        f"The data add next to nothing to the prior of {prior.name!r}, so an answer that turns on "
-        "it is nearly all prior. It is only as good as the source of that range.",
+        phrase(
+            "The data add next to nothing to the prior of {}, so an answer that turns on it is "
+            "nearly all prior. It is only as good as the source of that range.",
+            _listed([prior.name]),
+        ),
     )

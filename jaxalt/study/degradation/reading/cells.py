@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxalt.errors import DataError
 from jaxalt.models.readings import ABOVE, EXACT
+from jaxalt.phrases import phrase
 from jaxalt.study import words
 from jaxalt.study.degradation.reading import baselines, sides
 from jaxalt.study.degradation.reading.layouts import ReadingColumns
@@ -54,9 +55,12 @@ def read_cells(
             table.reject(
                 (values <= 0) & logged & ((own > 0) | (start is None)),
                 column,
-                "{} has no logarithm, so it cannot be fitted on a log scale. If it stands for "
-                "less than the instrument can tell, write that bound, as in <0.01. Otherwise use "
-                "scale='linear' (--scale linear).",
+                phrase(
+                    "{{}} has no logarithm, so it cannot be fitted on a log scale. If it stands "
+                    "for "
+                    "less than the instrument can tell, write that bound, as in <0.01. Otherwise "
+                    "use {scale=linear}."
+                ),
             )
     if len(written_units := {each.unit for each in found} - {None}) > 1:
         listed = words.listed(sorted(map(str, written_units)))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxalt.errors import DataError
+from jaxalt.phrases import option, phrase
 from jaxalt.study.study import distinct
 from jaxalt.tables.columns.options import Choice
 from jaxalt.tables.columns.roles import find_roles
@@ -100,9 +101,12 @@ def find_layout(
         taken |= dict.fromkeys(columns, "the reading")
     if len(columns) > 1 and time is None and _look_like_ages(table, columns):
         table.warnings.append(
-            f"The age is taken from column {table.name(roles.time[0])}, but the headers of the "
-            f"readings look like ages too. If they are, pass ignore={table.name(roles.time[0])} "
-            "(--ignore). If not, name the column of ages with time= (--time)."
+            phrase(
+                "The age is taken from column {}, but the headers of the readings look like ages "
+                "too. If they are, pass {}. If not, name the column of ages with {time=}.",
+                table.name(roles.time[0]),
+                option("ignore", table.labels[roles.time[0]]),
+            )
         )
     name = str(table.labels[columns[0]]) if len(columns) == 1 else "reading"
     return ReadingColumns(columns, name, roles.time[0], roles.count, [])

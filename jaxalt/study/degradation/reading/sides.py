@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxalt.errors import DataError
 from jaxalt.models.readings import ABOVE, BELOW, EXACT
+from jaxalt.phrases import phrase
 from jaxalt.tables.columns.options import Choice
 from jaxalt.tables.columns.status import STATUS_WORDS, header_polarity
 from jaxalt.tables.columns.table import Table
@@ -102,8 +103,10 @@ def read_sides(table: Table, column: int, named: str | None) -> tuple[np.ndarray
     table.reject(
         rows == _UNKNOWN,
         column,
-        "{} is not a known status of a reading. Write exact, above or below, or pass "
-        "censored=False (--censored '') if all readings are exact.",
+        phrase(
+            "{{}} is not a known status of a reading. Write exact, above or below, or pass "
+            "{censored=False} if all readings are exact."
+        ),
     )
     sides = {ABOVE: (ABOVE, _CENSORED), BELOW: (BELOW,)}
     told = [

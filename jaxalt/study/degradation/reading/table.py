@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxalt.errors import DataError
 from jaxalt.models.random_effect import LOT
+from jaxalt.phrases import phrase
 from jaxalt.study import words
 from jaxalt.study.degradation.reading import baselines, layouts, sides
 from jaxalt.study.degradation.reading.cells import cells_read, read_cells, with_status
@@ -190,8 +191,11 @@ def _unused(table: Table, layout: ReadingColumns, taken: dict[int, str]) -> list
         among = layout.measured[0] - 1 <= column and not layouts.names_units(table, column)
         if among and layouts.holds_numbers(table, column) and table.array(column).dtype.kind == "f":
             table.warnings.append(
-                f"Column {table.name(column)} is not used. If it holds readings, give each "
-                "column's age with measured= (--measured), or put the age in its header."
+                phrase(
+                    "Column {} is not used. If it holds readings, give each column's age with "
+                    "{measured=}, or put the age in its header.",
+                    table.name(column),
+                )
             )
             break
     free += [column for column, role in taken.items() if role == "one to ignore"]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxalt.errors import DataError
+from jaxalt.phrases import option, phrase
 from jaxalt.study.degradation.reading import layouts
 from jaxalt.study.degradation.reading.layouts import ReadingColumns
 from jaxalt.study.study import distinct
@@ -73,12 +74,16 @@ def warn_of_repeats(
     table: Table, layout: ReadingColumns, taken: dict[int, str], age: np.ndarray
 ) -> None:
     """Readings of one unit, taken as of different ones, give far too narrow a spread of life."""
-    advice = "If each reading destroyed a unit, pass unit=False (--unit '')."
+    advice = phrase("If each reading destroyed a unit, pass {unit=False}.")
     if len(layout.measured) > 1:
         each = "row" if layout.time is None else "column"
         table.warnings.append(
-            f"Every reading is taken as that of a different unit. If each {each} is one unit, "
-            f"read again and again, pass unit=True (--repeated). {advice}"
+            phrase(
+                "Every reading is taken as that of a different unit. If each {} is one unit, read "
+                "again and again, pass {unit=True}. {}",
+                each,
+                advice,
+            )
         )
         return
     head = slice(_SAMPLE)
@@ -94,9 +99,13 @@ def warn_of_repeats(
         if read == len(unit) and read >= 1.5 * len(first):
             name = table.name(column)
             table.warnings.append(
-                f"Column {name} has the same labels at several ages, but every reading is taken as "
-                f"that of a different unit. If each unit was read again and again, pass "
-                f"unit={name} (--unit). {advice}"
+                phrase(
+                    "Column {} has the same labels at several ages, but every reading is taken as "
+                    "that of a different unit. If each unit was read again and again, pass {}. {}",
+                    name,
+                    option("unit", table.labels[column]),
+                    advice,
+                )
             )
             return
 
@@ -137,7 +146,7 @@ def check_serials(
         )
         if is_lot:
             raise question
-        table.warnings.append(str(question))
+        table.warnings.append(question.phrase)
         return
     order = np.argsort(unit, kind="stable")
     again = (np.diff(age[order]) < 0) & (np.diff(unit[order]) == 0) & (age[order][1:] == age.min())
