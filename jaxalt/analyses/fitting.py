@@ -14,12 +14,11 @@ from jaxalt.results.saving import restore
 from jaxalt.study.assumptions import Assumptions
 from jaxalt.study.degradation.design import DriftStudy
 from jaxalt.study.degradation.specification import DriftSpecification
-from jaxalt.study.lots import ColumnNames
 from jaxalt.study.modes.specification import CompetingRisksSpecification
 from jaxalt.study.modes.tables import ModeStudy
-from jaxalt.study.options import FitOptions, read_study
+from jaxalt.study.preparing import FitOptions, read_study
 from jaxalt.study.priors import Priors
-from jaxalt.study.specification import Specification, Stresses
+from jaxalt.study.specification import ColumnNames, Specification, Stresses
 from jaxalt.study.study import Data, Study
 
 

@@ -15,12 +15,11 @@ from numpy.typing import ArrayLike
 
 from jaxalt.engine.compiling import precompiling
 from jaxalt.errors import FitError
-from jaxalt.findings import Finding, without
+from jaxalt.findings import Caution, Finding, count_groups, noted, without
 from jaxalt.inference.checks.review import Checked, Verdict, check_fit, run_checks
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.estimates import of_data_alone, to_check
 from jaxalt.inference.estimation.parameters import parameter_table
-from jaxalt.inference.group_findings import Caution, count_groups, noted
 from jaxalt.inference.prediction.answers import COLUMNS, answer
 from jaxalt.inference.prediction.bound_options import BoundOptions
 from jaxalt.inference.prediction.estimands import about_life, about_parameters

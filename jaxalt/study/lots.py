@@ -1,8 +1,7 @@
-"""The column of lots: in the data, and among the conditions of a prediction."""
+"""Which lots were tested, and which of them the conditions of a prediction name."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,60 +9,12 @@ import pandas as pd
 
 from jaxalt.errors import DataError, unknown_name
 from jaxalt.models.random_effect import LOT
-from jaxalt.study import words
-from jaxalt.study.specification import Specification
-from jaxalt.study.study import Data, Study, prepare
+from jaxalt.study.study import Study
 from jaxalt.tables.conditions import Conditions, read_conditions
-from jaxalt.tables.files.reader import as_frame
-from jaxalt.tables.notation.headers import find_column, matching_columns
+from jaxalt.tables.notation.headers import matching_columns
 from jaxalt.tables.records import StressColumn
 
-ColumnNames = Hashable | Sequence[Hashable]  # several stand for their combination
 NEW, NEW_LABEL = -1, "(new)"
-
-
-def _listed(columns: Any) -> list[Any]:
-    return list(columns) if isinstance(columns, list | tuple) else [columns]
-
-
-def name_lot(lot: ColumnNames | None) -> str | None:
-    if lot is None:
-        return None
-    names = _listed(lot)
-    if not names or any(isinstance(name, bool) or not isinstance(name, Hashable) for name in names):
-        raise DataError(f"lot= names a column, or a list of columns; it cannot be {lot!r}.")
-    return ", ".join(map(str, names))
-
-
-def check_lot_columns(
-    frame: pd.DataFrame, lot: ColumnNames, stresses: Any, by: ColumnNames | None
-) -> str:
-    """Gives the note on them. With other columns, a stress may well help to tell lots apart."""
-    headers = list(frame.columns)
-    places = [find_column(name, headers) for name in _listed(lot)]
-    for role, names in (("a stress", stresses), ("the group in by=", _listed(by))):
-        if any(name is not None and matching_columns(name, headers) == places for name in names):
-            raise DataError(
-                f"Column {headers[places[0]]!r} is both the lot and {role}, which leaves the lots "
-                "nothing to differ in. Keep one of the two."
-            )
-    named = words.listed([repr(headers[place]) for place in places])
-    return f"The lot is {'column' if len(places) == 1 else 'the combination of'} {named}."
-
-
-def prepare_with_lots(
-    data: Data,
-    specification: Specification,
-    lot: ColumnNames | None,
-    labels: Mapping[str, Any] | None = None,
-    **options: Any,
-) -> Study:
-    if lot is None:
-        return prepare(data, specification, labels=labels, **options)
-    frame, stresses = as_frame(data), [column.name for column in specification.columns()]
-    note = check_lot_columns(frame, lot, stresses, options.get("by"))
-    study = prepare(frame, specification, labels={**(labels or {}), LOT: lot}, **options)
-    return replace(study, table=replace(study.table, notes=(*study.table.notes, note)))
 
 
 def rows_with_units(study: Study) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple, Self
@@ -30,6 +30,7 @@ from jaxalt.tables.records import StressColumn
 
 Stresses = Mapping[Any, Any] | None  # a relationship's name, a transform or a `Relationship`
 
+ColumnNames = Hashable | Sequence[Hashable]  # several stand for their combination
 POPULATIONS: dict[str, type[Wrapper]] = {
     "defective": DefectivePopulation,
     "mixed": MixedPopulation,
@@ -213,7 +214,7 @@ def specify(
     fixed: Mapping[str, float] | None = None,
     threshold: str = "likelihood",
     population: str | None = None,
-    lot: str | None = None,
+    lot: ColumnNames | None = None,
 ) -> Specification:
     family = find_family(distribution)
     effects, sigma_effects = parse_effects(stresses, "stresses"), parse_effects(sigma, "sigma")
@@ -225,8 +226,17 @@ def specify(
         raise DataError("threshold= says how to estimate a minimum life, and needs 'weibull3'.")
     pairs = _interactions(interactions, effects)
     return Specification(
-        family, effects, pairs, sigma_effects, _fixed(fixed), threshold, population, lot
+        family, effects, pairs, sigma_effects, _fixed(fixed), threshold, population, name_lot(lot)
     ).checked()
+
+
+def name_lot(lot: ColumnNames | None) -> str | None:
+    if lot is None:
+        return None
+    names = list(lot) if isinstance(lot, list | tuple) else [lot]
+    if not names or any(isinstance(name, bool) or not isinstance(name, Hashable) for name in names):
+        raise DataError(f"lot= names a column, or a list of columns; it cannot be {lot!r}.")
+    return ", ".join(map(str, names))
 
 
 def unusual_coefficients(

@@ -1,6 +1,6 @@
 """Checked data together with the model to fit to them."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -8,19 +8,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from jaxalt.errors import DataError, unknown_name
+from jaxalt.errors import DataError
 from jaxalt.findings import Finding
-from jaxalt.models.records import pick
 from jaxalt.study.design import Design
 from jaxalt.study.groups import Groups
-from jaxalt.study.own_relationships import first_without_value
 from jaxalt.study.saved_content import check_content
 from jaxalt.study.specification import Effect, Specification, doubt_fixed
-from jaxalt.tables.files.reader import Source, as_frame
-from jaxalt.tables.life import life_table
-from jaxalt.tables.notation.headers import matching_columns, same_unit
-from jaxalt.tables.notation.origin import Origin, shown
-from jaxalt.tables.profiles import read_profiles
+from jaxalt.tables.files.reader import Source
+from jaxalt.tables.notation.headers import same_unit
 from jaxalt.tables.records import LifeTable, ProfileTable, StressColumn
 
 Data: TypeAlias = pd.DataFrame | Source
@@ -182,75 +177,9 @@ def distinct(keys: Sequence[np.ndarray], rows: int) -> tuple[np.ndarray, np.ndar
     return codes, order[new]
 
 
-def prepare(
-    data: Data,
-    specification: Specification,
-    *,
-    profiles: Data | None = None,
-    by: Hashable | Sequence[Hashable] | None = None,
-    **roles: Any,
-) -> Study:
-    """Read and check the data. `roles` names the columns of time, status, count and entry."""
-    wanted = specification.columns()
-    if profiles is None:
-        table = life_table(frame := as_frame(data), wanted, by=by, **roles)
-        effects = specification.effects + specification.sigma_effects
-        if any(effect.relationship.own for effect in effects):
-            live = np.flatnonzero(table.count)
-            if fault := first_without_value(effects, pick(table.stresses, live)):
-                place = Origin(frame).of_rows(table.rows).row(int(live[fault[0]]))
-                raise DataError(f"{place.capitalize()}: {fault[1]}")
-        return Study(table, specification)
-    frame, changing = as_frame(data), read_profiles(profiles, wanted, may_rest=False)
-    steady = [column for column in wanted if column.name not in changing.first]
-    named = len(changing.names) > 1 or any(str(h).strip().lower() == "profile" for h in frame)
-    table = life_table(frame, steady, by=by, profile=named, **roles)
-    twice = [name for name in changing.first if matching_columns(name, list(frame.columns))]
-    doubts = (
-        f"Both the data and the profiles have {name!r}. The profiles' is used." for name in twice
-    )
-    table = replace(table, warnings=(*table.warnings, *doubts))
-    return Study(_join(table, changing, Origin(frame).of_rows(table.rows)), specification, changing)
-
-
 def check_time_unit(table: LifeTable, profiles: ProfileTable) -> None:
     ours, theirs = table.time_unit, profiles.time_unit
     if ours and theirs and not same_unit(ours, theirs):
         raise DataError(
             f"The profiles' times are in {theirs}, but the data's in {ours}. Convert them."
         )
-
-
-def _join(table: LifeTable, profiles: ProfileTable, origin: Origin) -> LifeTable:
-    """Point each row at its profile, which must last as long as the row's units did."""
-    check_time_unit(table, profiles)
-    codes = np.zeros(len(table.lower), np.intp)
-    if table.profile is not None:
-        known = {name: code for code, name in enumerate(profiles.names)}
-        codes = np.array([known.get(name, -1) for name in table.profile_names])[table.profile]
-    ends = np.zeros(len(profiles.names))
-    np.maximum.at(ends, profiles.profile, profiles.end)
-    ends[profiles.repeats] = np.inf
-    last = np.where(np.isfinite(table.upper), table.upper, table.lower)
-    wrong = ((codes < 0) | (last > ends[codes] * (1 + 1e-12))) & (table.count > 0)
-
-    def fault(row: int) -> str:
-        if codes[row] < 0:
-            assert table.profile is not None
-            error = unknown_name("profile", table.profile_names[table.profile[row]], profiles.names)
-            return f"Column 'profile', {origin.row(row)}: {error}"
-        return (
-            f"Column {table.time_name!r}, {origin.row(row)}: the time {shown(last[row])} is after "
-            f"the end of the profile {profiles.names[codes[row]]!r} at {shown(ends[codes[row]])}. "
-            "Extend the profile, leave its last end empty, or mark it to repeat."
-        )
-
-    bad_groups = dict(table.bad_groups)
-    for row in np.flatnonzero(wrong).tolist():
-        if table.group is None:
-            raise DataError(fault(row))
-        if table.group[row] not in bad_groups:
-            bad_groups[int(table.group[row])] = fault(row)
-    return replace(
-        table, profile=np.maximum(codes, 0), profile_names=profiles.names, bad_groups=bad_groups
-    )

@@ -188,10 +188,6 @@ def _reject_groups_in_error(table: Table, columns: list[int], labels: pd.Index) 
             table.reject_sheet_errors(column)
 
 
-def _read_counts(table: Table, column: int | None) -> np.ndarray:
-    return np.ones(len(table)) if column is None else table.counts(column)
-
-
 def _describe_columns(table: Table, roles: Roles, unit: str | None, by_mode: bool) -> str:
     names = [table.name(column) for column in roles.time]
     span = "that" if roles.dated else "the interval"

@@ -29,7 +29,7 @@ from jaxalt.results.fit import Fit
 from jaxalt.results.fits import Fits
 from jaxalt.results.overview import Overview, overview
 from jaxalt.results.predictions import solved_of, study_of
-from jaxalt.study.options import FitOptions, check_options, read_study
+from jaxalt.study.preparing import FitOptions, check_options, read_study
 from jaxalt.study.priors import read_priors
 from jaxalt.study.situations import names_groups
 from jaxalt.study.specification import Specification, Stresses, specify

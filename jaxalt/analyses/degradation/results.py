@@ -28,9 +28,8 @@ from jaxalt.study.degradation.design import DriftStudy
 from jaxalt.study.degradation.reading.layouts import Measured
 from jaxalt.study.degradation.reading.table import read_readings
 from jaxalt.study.degradation.specification import specify_degradation
-from jaxalt.study.lots import ColumnNames, name_lot
 from jaxalt.study.priors import Priors, with_priors
-from jaxalt.study.specification import Stresses
+from jaxalt.study.specification import ColumnNames, Stresses, name_lot
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
 

@@ -7,10 +7,10 @@ from jaxalt.analyses.demonstration.summary import DemonstrationDescription
 from jaxalt.results.fit import Fit
 from jaxalt.results.making import fit_study
 from jaxalt.study.assumptions import assume
-from jaxalt.study.options import ColumnOptions, check_options
+from jaxalt.study.preparing import ColumnOptions, check_options, prepare
 from jaxalt.study.priors import Priors, read_priors, with_priors
 from jaxalt.study.specification import Stresses
-from jaxalt.study.study import Data, prepare
+from jaxalt.study.study import Data
 
 
 class Demonstration(Fit):

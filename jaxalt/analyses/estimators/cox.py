@@ -25,10 +25,10 @@ from jaxalt.inference.prediction.estimands import index_of, read_values
 from jaxalt.inference.prediction.proportional_hazards import with_hazard_ratios
 from jaxalt.models.records import pick
 from jaxalt.objectives.quantities import SCORE
-from jaxalt.study.options import ColumnOptions, check_options
+from jaxalt.study.preparing import ColumnOptions, check_options, prepare
 from jaxalt.study.situations import read_situations
 from jaxalt.study.specification import Stresses, specify
-from jaxalt.study.study import Data, Study, prepare
+from jaxalt.study.study import Data, Study
 from jaxalt.tables.conditions import Conditions
 from jaxalt.text import Readable, Section, figure
 

@@ -24,7 +24,7 @@ from jaxalt.models.new_lot import LOT_SIGMA
 from jaxalt.models.records import pick
 from jaxalt.objectives.quantities import QUANTILE, SCORE
 from jaxalt.study.design import centred
-from jaxalt.study.options import ColumnOptions, check_options, read_study
+from jaxalt.study.preparing import ColumnOptions, check_options, read_study
 from jaxalt.study.specification import Stresses
 from jaxalt.study.study import Data, Study
 from jaxalt.tables.conditions import Conditions

@@ -21,15 +21,15 @@ from jaxalt.results.fit import Fit
 from jaxalt.results.fits import Fits
 from jaxalt.results.making import fit_study, fit_type
 from jaxalt.results.predictions import Predictions
-from jaxalt.study.lots import ColumnNames
 from jaxalt.study.modes.specification import (
     ModeArguments,
     find_mode,
     modes_of,
 )
 from jaxalt.study.modes.tables import leaving_out, read_modes
-from jaxalt.study.options import ColumnOptions, FitOptions, check_options, split_options
+from jaxalt.study.preparing import ColumnOptions, FitOptions, check_options, split_options
 from jaxalt.study.priors import Priors, with_priors
+from jaxalt.study.specification import ColumnNames
 from jaxalt.study.study import Data
 from jaxalt.tables.conditions import Conditions
 

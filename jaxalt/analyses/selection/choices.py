@@ -13,9 +13,10 @@ from jaxalt.errors import DataError
 from jaxalt.findings import messages
 from jaxalt.models.families import FAMILIES
 from jaxalt.phrases import phrase
+from jaxalt.study.preparing import prepare
 from jaxalt.study.situations import read_situations
 from jaxalt.study.specification import Effect, Specification, parse_effect, specify
-from jaxalt.study.study import Data, Study, prepare
+from jaxalt.study.study import Data, Study
 from jaxalt.tables.columns.stresses import own_domain, read_stress
 from jaxalt.tables.columns.table import Table
 from jaxalt.tables.conditions import Conditions, read_conditions

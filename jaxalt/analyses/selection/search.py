@@ -20,7 +20,7 @@ from jaxalt.models.families import Distribution, Family, find_family
 from jaxalt.phrases import phrase, spelt_out
 from jaxalt.results.fit import Fit
 from jaxalt.results.making import fit_quietly
-from jaxalt.study.options import ColumnOptions, check_options
+from jaxalt.study.preparing import ColumnOptions, check_options
 from jaxalt.study.specification import specify
 from jaxalt.study.study import Data
 from jaxalt.study.words import name_life

@@ -10,8 +10,8 @@ import pandas as pd
 
 from jaxalt.errors import DataError
 from jaxalt.models.records import pick
-from jaxalt.study.lots import ColumnNames, prepare_with_lots
-from jaxalt.study.specification import Specification
+from jaxalt.study.preparing import prepare
+from jaxalt.study.specification import ColumnNames, Specification
 from jaxalt.study.study import Study
 from jaxalt.tables.notation.headers import find_column
 from jaxalt.tables.notation.origin import Origin
@@ -38,7 +38,7 @@ def read_mode_readouts(
     pooled = frame.drop(columns=frame.columns[places])
     pooled = pooled if pooled.index.is_unique else pooled.reset_index(drop=True)
     pooled[_TOTAL] = counts.sum(1)
-    study = prepare_with_lots(pooled, specification, lot, failures=_TOTAL, **options)
+    study = prepare(pooled, specification, lot=lot, failures=_TOTAL, **options)
     table = study.table
     source = pooled.index.get_indexer(table.rows)
     failed = np.flatnonzero(table.upper < np.inf)

@@ -12,11 +12,17 @@ from jaxalt.errors import DataError
 from jaxalt.findings import Finding
 from jaxalt.models.random_effect import LOT
 from jaxalt.phrases import phrase
-from jaxalt.study.lots import ColumnNames, name_lot, prepare_with_lots
 from jaxalt.study.modes.design import CompetingDesign
 from jaxalt.study.modes.readouts import read_mode_readouts
 from jaxalt.study.modes.specification import ModeArguments, find_mode, modes_of
-from jaxalt.study.specification import Specification, doubt_fixed, parse_effect
+from jaxalt.study.preparing import prepare
+from jaxalt.study.specification import (
+    ColumnNames,
+    Specification,
+    doubt_fixed,
+    name_lot,
+    parse_effect,
+)
 from jaxalt.study.study import Data, Study, distinct
 from jaxalt.study.words import counted, listed
 from jaxalt.tables.columns.mode_columns import UNIT, stack_modes
@@ -164,7 +170,7 @@ def read_modes(
     if at_readouts:
         study = read_mode_readouts(frame, reading, lot, **options)
     else:
-        study = prepare_with_lots(frame, reading, lot, labels, **options)
+        study = prepare(frame, reading, lot=lot, labels=labels, **options)
     table, names = study.table, study.table.extra_labels["mode"]
     code, failed = table.extra["mode"], (table.upper < np.inf) & (table.count > 0)
     # With a row for each unit, a word on a survivor's row is no mode that anything failed by.

@@ -5,7 +5,7 @@ import pytest
 import jaxalt
 from jaxalt.inference.estimation import grouping
 from jaxalt.study.groups import PaddedRows
-from jaxalt.study.options import read_study
+from jaxalt.study.preparing import read_study
 
 
 def test_scattered_rows_give_what_sorted_rows_give(monkeypatch):

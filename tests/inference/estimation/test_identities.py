@@ -8,7 +8,7 @@ from jaxalt.engine.compiling import own_settings
 from jaxalt.fast.linear import LinearProblem
 from jaxalt.inference.estimation.grouping import make_blocks
 from jaxalt.models.records import pick
-from jaxalt.study.options import read_study
+from jaxalt.study.preparing import read_study
 from tests.inference.estimation.test_peers import design
 from tests.support import USE, VOLTAGE, armature
 

@@ -25,13 +25,13 @@ from jaxalt.study.degradation.reading.units import (
     unit_labels,
     warn_of_repeats,
 )
-from jaxalt.study.lots import ColumnNames, check_lot_columns
+from jaxalt.study.preparing import check_lot_columns
+from jaxalt.study.specification import ColumnNames
 from jaxalt.study.study import Data
 from jaxalt.tables.columns.labels import code_groups, code_labels, label_columns, label_text
 from jaxalt.tables.columns.options import Choice
 from jaxalt.tables.columns.table import Table
 from jaxalt.tables.files.reader import as_frame
-from jaxalt.tables.life import _read_counts
 from jaxalt.tables.notation.headers import as_names
 from jaxalt.tables.records import LifeTable, StressColumn
 
@@ -173,7 +173,7 @@ def _aged_only(table: LifeTable) -> LifeTable:
 
 
 def _counts(table: Table, layout: ReadingColumns, repeated: bool) -> np.ndarray:
-    counts = _read_counts(table, layout.count)
+    counts = np.ones(len(table)) if layout.count is None else table.counts(layout.count)
     if layout.count is not None and (counts > 1).any():
         means = any(_OF_SUMMARIES & set(table.headers[c].words) for c in layout.measured)
         if repeated or means:
