@@ -1,5 +1,6 @@
 """Independent oracles, written with SciPy and PyPI survival, and makers of test data."""
 
+import html
 import re
 
 import numpy as np
@@ -25,6 +26,11 @@ VOLTAGE, USE = {"Voltage": "power"}, {"Voltage": 120}
 PYTHON_NAME = re.compile(
     r"jaxalt\.\w+|\w+\(\)|\{'|[a-z]+='|\b[a-z]+=[ .,]|\bNaN\b|\b[a-z]+_[a-z]+\b(?!=)"
 )
+
+
+def readable(page):
+    """A report's text."""
+    return html.unescape(re.sub("<[^>]*>", " ", page.partition("<main>")[2]))
 
 
 def armature(distribution="weibull", **options):

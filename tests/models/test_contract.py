@@ -17,6 +17,7 @@ from jaxalt.inference.simulation.stated_plans import Overrides
 from jaxalt.models.records import pick
 from jaxalt.results.predictions import solved_of
 from tests.models.stacked import CASES, LOGISTIC, PAIRS, USE
+from tests.support import PYTHON_NAME, readable
 
 
 def each_of(names, usual=None):
@@ -27,7 +28,7 @@ def each_of(names, usual=None):
     return pytest.mark.parametrize("name", [pytest.param(n, marks=marks(n)) for n in names])
 
 
-every_model = each_of(CASES)
+every_model, STACKS = each_of(CASES), ["defective", "mixed", *PAIRS]
 # The references run once, so they are not worth optimising.
 quickly_compiled = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 
@@ -104,7 +105,7 @@ def test_the_quantile_inverts_the_reliability(name):
     assert fit.reliability(lives, USE)["estimate"].to_numpy() == pytest.approx(1 - p, abs=1e-8)
 
 
-@each_of([name for name in CASES if "sigma" not in name], ["plain", "defective", "mixed", "modes"])
+@each_of([name for name in CASES if "sigma" not in name])
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_stress_for_a_life_inverts_the_quantile(name):
     """With `sigma=`, two stresses may give one life."""
@@ -140,15 +141,20 @@ def test_saving_and_loading_change_nothing(name, tmp_path):
     pd.testing.assert_frame_equal(loaded.parameters, fit.parameters)
 
 
-@each_of(["defective", "mixed", *PAIRS], ["defective"])
-def test_a_stack_has_every_bound_and_a_whole_report(name):
+@each_of(STACKS)
+def test_a_stack_has_every_bound(name):
     """With 120 units the three kinds of bound are near each other, in standard errors."""
     fit, options = fitted(name)[1], {"side": "lower", "resamples": 200}
     life, error, fisher, _ = fit.quantile(0.01, USE, **options).iloc[0]
     for method in ("likelihood", "bootstrap"):
         lower = fit.quantile(0.01, USE, method=method, **options)["lower"].item()
         assert lower < life and abs(np.log(lower / fisher)) < 2.5 * error / life
-    page = jaxalt.report(fit, at=USE, p=0.01, resamples=200)
+
+
+@each_of(STACKS, ["defective"])
+def test_a_stack_has_a_whole_report(name):
+    page = jaxalt.report(fitted(name)[1], at=USE, p=0.01, resamples=200)
     if "steps" in name:  # the search is of steady stress
         page = page.replace("other relationships cannot be given", "")
     assert "calibrated on 200 simulated tests" in page and "cannot be given" not in page
+    assert not PYTHON_NAME.findall(readable(page))

@@ -9,7 +9,7 @@ import pytest
 import jaxalt
 from jaxalt.show.report import steps
 from tests.show.drawing import DAY, HOSTILE_LEVELS, HOSTILE_STRESS, HOSTILE_TIME
-from tests.support import PYTHON_NAME
+from tests.support import PYTHON_NAME, readable
 
 USE = {"Voltage": 120}
 TITLE = "</title><script>document.title=1</script> \u202e"
@@ -65,8 +65,7 @@ def test_it_has_the_three_steps_and_what_repeats_it(pages):
 
 @pytest.mark.parametrize("name", ["bars", "lots"])
 def test_it_has_no_python_and_says_what_made_it(pages, name):
-    page = (pages / f"{name}.html").read_text("utf-8")
-    text = html.unescape(re.sub("<[^>]*>", " ", page.partition("<main>")[2]))
+    text = readable((pages / f"{name}.html").read_text("utf-8"))
     text = re.sub("armature_bars|temp_c", "name", text)  # a file's, and an example's
     assert not PYTHON_NAME.findall(text)
     assert re.search(
@@ -120,7 +119,7 @@ def test_a_step_test_under_a_mission_that_ends(stepped, no_figures):
     surviving = stepped.reliability(24, mission=mission)["estimate"].iloc[0]
     shown = re.match(r"Under the mission, the reliability at time 24 is ([\d.]+)%; with", answer)
     assert 100 - float(shown[1]) == pytest.approx(100 * (1 - surviving), rel=0.01)
-    assert "The mission ends at 24, before the B50 life." in answer
+    assert "The mission ends at time 24, before the B50 life." in answer
     assert "Lack of fit cannot be tested" in section(page, "relationship")
     assert section(page, "distribution").count("cannot be tested") == 1
     assert "start end volts 0 500 10 500 600 20" in section(page, "repeat")
