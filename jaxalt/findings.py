@@ -1,12 +1,8 @@
 """What the user must know about a result: records, which are put into words only when shown."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any, NamedTuple
-
-import numpy as np
-import pandas as pd
+from typing import Any
 
 from jaxalt.phrases import joined, phrase
 
@@ -75,40 +71,3 @@ def messages(findings: Iterable[Finding]) -> list[str]:
 
 def without(findings: Iterable[Finding], *codes: str) -> list[Finding]:
     return [each for each in findings if each.code not in codes]
-
-
-class Caution(NamedTuple):
-    """One kind of finding, and the data sets that have it."""
-
-    code: str
-    numbers: np.ndarray
-    finding: Callable[[int], Finding]  # of one of them
-    alike: bool = False  # whether all are known to have the same words
-
-    def about(self, subject: str) -> "Caution":
-        return self._replace(finding=lambda number: self.finding(number).about(subject))
-
-
-def noted(findings: Mapping[int, Iterable[Finding]]) -> list[Caution]:
-    kinds: dict[tuple[str, int], dict[int, Finding]] = {}
-    for number, found in sorted(findings.items()):
-        seen: Counter[str] = Counter()
-        for each in found:
-            seen[each.code] += 1
-            kinds.setdefault((each.code, seen[each.code]), {})[number] = each
-    return [
-        Caution(code, np.array(list(own)), own.__getitem__, len(messages(own.values())) == 1)
-        for (code, _), own in kinds.items()
-    ]
-
-
-def count_groups(cautions: Iterable[Caution], groups: pd.Index) -> list[Finding]:
-    """One finding for each kind, with the first group's words."""
-
-    def counted(numbers: np.ndarray, finding: Callable, alike: bool) -> Finding:
-        names = [str(label) for label in groups[numbers[:3]]]
-        some = ", ".join([*names, "…"] if len(numbers) > 3 else names)
-        whose = "" if alike or len(numbers) == 1 else f", such as {names[0]}"
-        return finding(int(numbers[0])).about(f"In {len(numbers):,} of the groups ({some}){whose}")
-
-    return [counted(*each[1:]) for each in cautions]

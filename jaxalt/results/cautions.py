@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from jaxalt.findings import OFFER_PRIOR, Caution, Finding
+from jaxalt.findings import OFFER_PRIOR, Finding
 from jaxalt.inference.checks.goodness_of_fit import screen
 from jaxalt.inference.estimation.blocks import Solved
+from jaxalt.inference.group_findings import Caution
 from jaxalt.inference.prediction.bounds import too_few_for_a_bootstrap
 from jaxalt.inference.prediction.doubts import doubt_bootstrap
 from jaxalt.models.new_lot import LOT_SIGMA

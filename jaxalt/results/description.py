@@ -15,16 +15,17 @@ from numpy.typing import ArrayLike
 
 from jaxalt.engine.compiling import precompiling
 from jaxalt.errors import FitError
-from jaxalt.findings import Caution, Finding, count_groups, noted, without
+from jaxalt.findings import Finding, without
 from jaxalt.inference.checks.review import Checked, Verdict, check_fit, run_checks
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.estimates import of_data_alone, to_check
 from jaxalt.inference.estimation.parameters import parameter_table
+from jaxalt.inference.group_findings import Caution, count_groups, noted
 from jaxalt.inference.prediction.answers import COLUMNS, answer
 from jaxalt.inference.prediction.bound_options import BoundOptions
 from jaxalt.inference.prediction.estimands import about_life, about_parameters
 from jaxalt.objectives.quantities import MEAN
-from jaxalt.phrases import phrase
+from jaxalt.phrases import joined, phrase, spelt_out
 from jaxalt.results.cautions import (
     ADVISE_BOOTSTRAP,
     FEW,
@@ -162,7 +163,7 @@ class Description:
     def count_statuses(self) -> str:
         lacking = Counter(reason.code for reason in self.solved.reasons.values())
         counts = {"ok": self.solved.count - lacking.total()} | dict(lacking.most_common())
-        return ", ".join(f"{count:,} {status}" for status, count in counts.items())
+        return joined((f"{count:,} " + spelt_out(code) for code, count in counts.items()), ", ")
 
     def headline(self) -> str:
         return f"{self.name_many()} of {self.solved.count:,} data sets: {self.count_statuses()}"

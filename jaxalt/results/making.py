@@ -4,8 +4,9 @@ from typing import Any
 
 from jaxalt.engine import resources
 from jaxalt.errors import warn
-from jaxalt.findings import messages, noted
+from jaxalt.findings import messages
 from jaxalt.inference.estimation.estimates import solve_groups, solve_one
+from jaxalt.inference.group_findings import noted
 from jaxalt.results.fit import Fit
 from jaxalt.results.fits import Fits
 from jaxalt.results.lots import LotFit

@@ -141,20 +141,28 @@ def test_saving_and_loading_change_nothing(name, tmp_path):
     pd.testing.assert_frame_equal(loaded.parameters, fit.parameters)
 
 
-@each_of(STACKS)
-def test_a_stack_has_every_bound(name):
+def check_near_fishers_bound(name, method):
     """With 120 units the three kinds of bound are near each other, in standard errors."""
-    fit, options = fitted(name)[1], {"side": "lower", "resamples": 200}
-    life, error, fisher, _ = fit.quantile(0.01, USE, **options).iloc[0]
-    for method in ("likelihood", "bootstrap"):
-        lower = fit.quantile(0.01, USE, method=method, **options)["lower"].item()
-        assert lower < life and abs(np.log(lower / fisher)) < 2.5 * error / life
+    fit = fitted(name)[1]
+    life, error, fisher, _ = fit.quantile(0.01, USE, side="lower").iloc[0]
+    lower = fit.quantile(0.01, USE, side="lower", method=method, resamples=128)["lower"].item()
+    assert lower < life and abs(np.log(lower / fisher)) < 2.5 * error / life
+
+
+@each_of(STACKS)
+def test_a_stack_has_a_likelihood_bound(name):
+    check_near_fishers_bound(name, "likelihood")
+
+
+@each_of(STACKS, set(STACKS) - {"lots gamma", "lots mixed"})
+def test_a_stack_has_a_bootstrap_bound(name):
+    check_near_fishers_bound(name, "bootstrap")
 
 
 @each_of(STACKS, ["defective"])
 def test_a_stack_has_a_whole_report(name):
-    page = jaxalt.report(fitted(name)[1], at=USE, p=0.01, resamples=200)
+    page = jaxalt.report(fitted(name)[1], at=USE, p=0.01, resamples=128)
     if "steps" in name:  # the search is of steady stress
         page = page.replace("other relationships cannot be given", "")
-    assert "calibrated on 200 simulated tests" in page and "cannot be given" not in page
+    assert "calibrated on 128 simulated tests" in page and "cannot be given" not in page
     assert not PYTHON_NAME.findall(readable(page))

@@ -9,9 +9,10 @@ import numpy as np
 from jaxalt.analyses.degradation.checks import fit_paths
 from jaxalt.analyses.degradation.residuals import ResidualTests
 from jaxalt.engine import resources
-from jaxalt.findings import Caution, Finding
+from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.estimates import solve_one
+from jaxalt.inference.group_findings import Caution
 from jaxalt.phrases import option, phrase
 from jaxalt.study.degradation.design import drift_design
 from jaxalt.study.degradation.reading.labels import UNUSED

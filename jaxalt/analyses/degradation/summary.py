@@ -12,12 +12,13 @@ from jaxalt.analyses.degradation.cautions import RARE, misfits, of_copies
 from jaxalt.analyses.degradation.estimands import about_property
 from jaxalt.analyses.degradation.residuals import ResidualTests, residual_table
 from jaxalt.engine import resources
-from jaxalt.findings import Caution, Finding, without
+from jaxalt.findings import Finding, without
 from jaxalt.inference.checks.review import Checked, Verdict
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.drift_attempts import gaps
 from jaxalt.inference.estimation.estimates import of_data_alone
 from jaxalt.inference.estimation.readings import Units
+from jaxalt.inference.group_findings import Caution
 from jaxalt.inference.likelihood_ratio import chi_square_tail
 from jaxalt.inference.prediction.answers import COLUMNS
 from jaxalt.inference.prediction.beyond_readings import progress, stops_short

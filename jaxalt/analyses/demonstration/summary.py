@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from jaxalt.analyses.demonstration import wording
 from jaxalt.analyses.demonstration.figures import Figure, Questions, Variation
 from jaxalt.engine import resources
-from jaxalt.findings import Caution
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.demonstration import Exposure, credited_in_full, estimate_rate
 from jaxalt.inference.estimation.parameters import statuses
+from jaxalt.inference.group_findings import Caution
 from jaxalt.inference.prediction.answers import COLUMNS, answer_table
 from jaxalt.inference.prediction.bound_options import POSTERIOR, BoundOptions
 from jaxalt.inference.prediction.chi_square import METHOD
@@ -47,7 +47,7 @@ class DemonstrationDescription(Description):
 
     def headline(self) -> str:
         groups = words.counted(self.solved.count, "group")
-        return f"Demonstration tests of {groups}: {self.count_statuses()}"
+        return f"Demonstration tests of {groups}: " + self.count_statuses()
 
     def table(self) -> pd.DataFrame:
         """No parameter is worth a column: all are assumed but the life at no stress."""

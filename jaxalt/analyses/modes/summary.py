@@ -10,9 +10,10 @@ import pandas as pd
 
 from jaxalt.analyses.modes.in_use import add_modes
 from jaxalt.analyses.modes.one_mode import solve_mode
-from jaxalt.findings import Caution, Finding
+from jaxalt.findings import Finding
 from jaxalt.inference.checks.review import Checked, run_checks
 from jaxalt.inference.estimation.lot_effects import compare_with_pooled
+from jaxalt.inference.group_findings import Caution
 from jaxalt.results.cautions import of_coefficients
 from jaxalt.results.description import Description
 from jaxalt.results.equations import ModelText

@@ -78,7 +78,9 @@ def space_of_data(
 def space_of_study(study: Study, at: Conditions) -> tuple[Space, list[str]]:
     """The fit's own relationships and their rivals. A fixed coefficient keeps its relationship."""
     if study.profiles is not None:
-        raise DataError("A search needs steady stress. With profiles=, compare fits by their AIC.")
+        raise DataError(
+            phrase("A search needs steady stress. With {profiles=}, compare fits by their AIC.")
+        )
     design, choices = study.design, {}
     fixed = {s for term in design.all_terms if term.name in design.fixed for s in term.stresses}
     for own in study.specification.effects:

@@ -182,7 +182,7 @@ def _cannot_have_stopped_at_a_failure(exposure: Exposure) -> Reasons:
     }
     advice = phrase("Leave {stopped=} out, for a test that was stopped at a time.")
     return {
-        number: Finding("bad_data", f"The test did not stop at a failure, for {cause}. {advice}")
+        number: Finding("bad_data", f"The test did not stop at a failure, for {cause}. " + advice)
         for cause, which in causes.items()
         for number in _numbers(which)
     }

@@ -299,7 +299,7 @@ def _no_maximum(model: AcceleratedLife, rows: Rows, wording: Wording) -> Finding
             phrase(
                 "These {:,.0f} failures cannot show how the spread depends on stress: at some "
                 "level of the stresses in {sigma=} there are too few distinct failures. Leave "
-                "{sigma=} out, or give it fewer terms.",
+                "that option out, or give it fewer terms.",
                 failures,
             ),
         )

@@ -8,9 +8,10 @@ import pandas as pd
 
 from jaxalt.engine import resources
 from jaxalt.errors import DataError, unknown_name
-from jaxalt.findings import Finding, count_groups, noted
+from jaxalt.findings import Finding
 from jaxalt.inference.estimation.blocks import Solved
 from jaxalt.inference.estimation.estimates import solve_one
+from jaxalt.inference.group_findings import count_groups, noted
 from jaxalt.inference.prediction.answers import Answers, Reply, answer
 from jaxalt.inference.prediction.bound_options import BoundOptions, Request, request_for
 from jaxalt.inference.prediction.doubts import many_without_estimate

@@ -39,7 +39,7 @@ def fill(shown: Fit | Fits, page: Page, asked: Asked) -> None:
             summary = list_groups(shown, *question).summary
         else:
             summary = description_of(shown).summarise(*question)
-    page.subtitle = f"{summary.data.title}."
+    page.subtitle = summary.data.title + "."
     page.warn(summary.warnings)
     first, *rest = summary.opening or ["No conditions of use were given.", what_to_give(study)]
     if asked.decisions.at_each is None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxalt.phrases import phrase
+from jaxalt.phrases import joined, phrase
 from jaxalt.tables.columns import times
 from jaxalt.tables.columns.options import READOUTS, Given, Roles, Tallies
 from jaxalt.tables.columns.questions import Question, Reading, ignoring
@@ -143,7 +143,8 @@ def _on_test(
     )
     left = np.roll(tested - failures, 1)
     if (too_many := ~series.first & (tested > left)).any():
-        choices = " ".join(map(str, _choices(_possible(series, found, stated, repeated, reading))))
+        possible = _choices(_possible(series, found, stated, repeated, reading))
+        choices = joined(each.phrase for each in possible)
         before = series.in_table(left)
         apart = f" {_HEAD_AS_LOT}" if len(table.labels) > 3 else ""
         table.reject(
@@ -151,7 +152,7 @@ def _on_test(
             column,
             lambda row: (
                 f"more units are on test than the {before[row]:,.0f} that the readout before "
-                f"left. Correct it, or say what the rows are. {choices}{apart}"
+                f"left. Correct it, or say what the rows are. " + choices + apart
             ),
         )
     elif reading is None:

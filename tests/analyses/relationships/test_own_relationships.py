@@ -202,7 +202,6 @@ def test_a_function_that_has_changed_since_the_fit_is_not_used():
 POWER = Relationship(lambda volts, a: a * jnp.log(volts), start={"a": -1})
 
 
-@pytest.mark.everything
 def test_an_own_relationship_plans_a_test_as_the_one_that_it_spells_out():
     plan = pd.DataFrame({"Voltage": [180, 220], "units": [40, 20], "stop_time": 8})
     fits = [
@@ -233,7 +232,6 @@ def test_an_own_relationship_stacks_as_the_one_that_it_spells_out(name, tmp_path
     )
 
 
-@pytest.mark.everything
 def test_the_fatigue_strength_has_a_bound_even_under_the_estimated_limit():
     fit = jaxalt.fit(panels(), {"mpa": "fatigue_limit"}, "lognormal")
     p = fit.parameters["estimate"]

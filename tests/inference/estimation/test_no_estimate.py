@@ -92,7 +92,7 @@ def test_failures_at_the_middle_level_alone_have_an_estimate():
 
 def test_a_level_with_one_failure_has_no_sigma_of_its_own():
     data = frame([100, 200, 300, 50], 1, vendor=list("aaab"))
-    with pytest.raises(jaxalt.FitError, match="Leave sigma= out"):
+    with pytest.raises(jaxalt.FitError, match="in sigma= .* Leave that option out"):
         jaxalt.fit(data, {"vendor": "category"}, sigma={"vendor": "category"})
 
 
