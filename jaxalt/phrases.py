@@ -10,7 +10,6 @@ from string import Formatter
 from typing import Any, LiteralString
 
 _FLAGS = {"at": "use", "at_each": "use-each", "t": "at-time", "method": "bounds"}
-_FLAGS |= {"interactions": "interaction"}
 _IN_COMMAND = {
     "jaxalt.demonstrate": "jaxalt demonstrate",
     "jaxalt.fit_degradation": "jaxalt degradation",
@@ -23,7 +22,6 @@ _IN_WORDS = {
     "compare_paths()": "the ranking of paths",
     "goodness_of_fit_test()": "a separate test of goodness of fit",
     "jaxalt.DegradationPath": "path",
-    "jaxalt.fit": "another model",
     "lot_effects()": "the table of lots",
     "NaN": "missing",
     "plot.residuals": "the plot of the residuals",

@@ -89,12 +89,12 @@ class _StatusLine:
 
     def __init__(self, stream: TextIO) -> None:
         self._stream, self._began, self._width = stream, time.monotonic(), 0
-        self._batch, self._ended = "", threading.Event()
+        self._work, self._batch, self._ended = "", "", threading.Event()
         self.lock, self.otherwise, self.held = threading.RLock(), "loading and reading", False
 
     def __call__(self, work: str, done: int, total: int) -> None:
-        news = not self._batch.startswith(work.lower())
-        self._batch = f"{work.lower()} {100 * done // total}%"
+        news = not self._batch or work != self._work
+        self._work, self._batch = work, f"{work.lower()} {100 * done // total}%"
         if news:
             self._draw()
         if done == total:

@@ -74,9 +74,8 @@ def _log_tail(z: Array, shape: Array, upper: Array, rough: bool) -> Array:
 def _moment(i: int, j: int, shape: Array, x: Array, nodes: tuple[Array, ...]) -> Array:
     """The integral with the factors s^i growth^j, which its derivatives bring down."""
     s, growth, weights = nodes
-    return (weights * jnp.exp(shape[..., None] * s - x[..., None] * growth) * s**i * growth**j).sum(
-        -1
-    )
+    terms = weights * jnp.exp(shape[..., None] * s - x[..., None] * growth)
+    return (terms * s**i * growth**j).sum(-1)
 
 
 @_moment.defjvp

@@ -154,12 +154,12 @@ def test_a_stack_has_a_likelihood_bound(name):
     check_near_fishers_bound(name, "likelihood")
 
 
-@each_of(STACKS, set(STACKS) - {"lots gamma", "lots mixed"})
+@each_of(STACKS, ["defective", "steps sigma", "lots modes", "lots steps", "lots sigma", "lots own"])
 def test_a_stack_has_a_bootstrap_bound(name):
     check_near_fishers_bound(name, "bootstrap")
 
 
-@each_of(STACKS, ["defective"])
+@each_of(STACKS, [])
 def test_a_stack_has_a_whole_report(name):
     page = jaxalt.report(fitted(name)[1], at=USE, p=0.01, resamples=128)
     if "steps" in name:  # the search is of steady stress

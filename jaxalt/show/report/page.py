@@ -25,16 +25,8 @@ MOST_STRESSES = 4  # that get plots of their own
 _WIDE = 10  # columns
 _ENDLESS = {"inf": "∞", "-inf": "−∞"}
 _HEADERS = {"std_error": "standard error", "p_value": "p-value", "aicc": "AICc"}
-_HEADERS |= {
-    name: name.replace("_", " ")
-    for name in (
-        "log_likelihood",
-        "time_on_test",
-        "minimum_life",
-        "factor_from_scales",
-        "factor_from_minimum_lives",
-    )
-}
+_CODES = "log_likelihood time_on_test minimum_life factor_from_scales factor_from_minimum_lives"
+_HEADERS |= {code: spelt_out(code).for_report for code in _CODES.split()}
 
 
 class Passage(NamedTuple):
@@ -177,7 +169,8 @@ def _in_words(table: pd.DataFrame) -> pd.DataFrame:
     table, places = table.copy(), {header: place for place, header in enumerate(table.columns)}
     for header, worded in (("", parameter_phrase), ("status", spelt_out)):
         if (place := places.get(header)) is not None:
-            table.isetitem(place, [for_report(worded(str(v))) for v in table.iloc[:, place]])
+            own = table.iloc[:, place]
+            table.isetitem(place, [for_report(worded(v)) if isinstance(v, str) else v for v in own])
     return table
 
 

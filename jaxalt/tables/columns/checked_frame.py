@@ -129,8 +129,7 @@ class CheckedFrame:
         def message(row: int, more: str = "") -> str:
             text = problem(row) if callable(problem) else _filled(problem, self.cell(column, row))
             if isinstance(value := self.array(column)[row], str) and is_sheet_error(value):
-                opening = "it is not a number: " if "not a number" in text else ""
-                text = opening + explain_sheet_error(value)
+                text = explain_sheet_error(value)
             name = shown(self.written[column][row]) if column in self.written else self.name(column)
             return f"Column {name}, {self.origin.row(row)}{more}: " + text
 

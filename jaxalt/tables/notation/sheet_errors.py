@@ -17,4 +17,7 @@ def explain_sheet_error(cell: str) -> str:
             "the formula was saved without its value. Open the workbook in a spreadsheet program, "
             "recalculate it and save it, or type the value in."
         )
-    return f"{cell!r} is a spreadsheet's error. Correct the formula, or type the value in."
+    return (
+        f"{cell!r} is a spreadsheet's error, and not a number or a label. Correct the formula, or "
+        "type the value in."
+    )

@@ -115,6 +115,7 @@ def test_in_lots_the_modes_effects_are_averaged_over_together():
     assert np.array(list(in_lots(fit).values()))[:, 1:] == pytest.approx(where[:, 1:], abs=2e-4)
 
 
+@pytest.mark.everything
 def test_three_modes_in_lots():
     data = inspected_in_lots((0.4, 1.0, 0.7), lots=5, seed=1)
     fit = jaxalt.fit_modes(data, HEAT, lot="lot")

@@ -56,6 +56,7 @@ def test_a_plan_for_modes_is_found_simulated_and_fitted_again():
     assert (abs(again["estimate"] - fit.parameters["estimate"]) < 4 * again["std_error"]).all()
 
 
+@pytest.mark.everything
 def test_lognormal_lots_have_the_variance_of_a_balanced_mixed_model():
     fit = jaxalt.fit(lots.made_up(distribution="lognormal"), lots.VOLTS, "lognormal", lot="batch")
     *_, sigma, spread = lots.point_of(fit)

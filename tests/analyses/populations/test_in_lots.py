@@ -8,6 +8,7 @@ from jaxalt.results.predictions import solved_of
 from tests.models.stacked import CASES
 
 pytestmark = [
+    pytest.mark.everything,
     pytest.mark.filterwarnings("ignore::UserWarning"),
     pytest.mark.xdist_group("lots mixed"),
 ]
