@@ -25,8 +25,9 @@ MOST_STRESSES = 4  # that get plots of their own
 _WIDE = 10  # columns
 _ENDLESS = {"inf": "∞", "-inf": "−∞"}
 _HEADERS = {"std_error": "standard error", "p_value": "p-value", "aicc": "AICc"}
-_CODES = "log_likelihood time_on_test minimum_life factor_from_scales factor_from_minimum_lives"
-_HEADERS |= {code: spelt_out(code).for_report for code in _CODES.split()}
+_CODES = ["log_likelihood", "time_on_test", "minimum_life"]
+_CODES += ["factor_from_scales", "factor_from_minimum_lives"]
+_HEADERS |= {code: spelt_out(code).for_report for code in _CODES}
 
 
 class Passage(NamedTuple):
