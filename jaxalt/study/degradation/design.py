@@ -13,7 +13,7 @@ from jaxalt.models.degradation import Degradation
 from jaxalt.models.protocol import Model
 from jaxalt.models.readings import EXACT
 from jaxalt.models.transforms import IDENTITY, LOG
-from jaxalt.phrases import phrase
+from jaxalt.phrases import option, phrase
 from jaxalt.study.degradation.specification import DriftSpecification
 from jaxalt.study.design import Design, Reported
 from jaxalt.study.saved_content import check_content
@@ -65,14 +65,11 @@ class DriftDesign(Design):
                 raise unknown_name("parameter to fix called", name, allowed)
         own_start = specification.own_start or lots
         if own_start and self._censored and assumed.get("start_sigma") != 0:
+            alike = option("fixed", {"start_sigma": 0})
             raise DataError(
                 f"A start of its own for each {'lot' if lots else 'unit'} cannot be fitted to "
                 "readings that are only bounds. If they all start alike, "
-                + (
-                    phrase("pass {fixed=start_sigma}.")
-                    if lots
-                    else phrase("leave {own_start=} out.")
-                )
+                + (phrase("pass {}.", alike) if lots else phrase("leave {own_start=} out."))
             )
         own_start &= assumed.get("start_sigma") != 0
         held = {"height": 1 / abs(step)} if curve else {}

@@ -10,6 +10,7 @@ from scipy import optimize, special, stats
 import jaxalt
 from tests.analyses.degradation.support import films, fit_file, fit_films, lab_file, told
 from tests.cli.support import command
+from tests.models.stacked import CASES
 from tests.support import printed
 
 pytestmark = [
@@ -102,3 +103,10 @@ def test_lots_with_one_rate_are_the_random_intercepts_of_nlme():
     assert found == pytest.approx(
         [101.355, 0.215833333, 0.572920671, 1.342227404, -26.393288573], rel=1e-5
     )
+
+
+def test_lots_with_bounded_readings_are_told_the_value_to_fix():
+    data = CASES["drift"].simulate(1)
+    data = data.assign(lot=np.arange(len(data)) % 6, wear=[*data["wear"][:-1], ">9"])
+    with pytest.raises(jaxalt.DataError, match=r"fixed=\{'start_sigma': 0\} .*start_sigma=0\)"):
+        CASES["drift"].fit(data, lot="lot")
