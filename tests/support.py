@@ -22,9 +22,9 @@ THREE_STRESSES = {"temp_k": "reciprocal", "volts": "power", "operation": "catego
 VOLTAGE, USE = {"Voltage": "power"}, {"Voltage": 120}
 
 
-# Outside a flag's value, which is a parameter's name as the command takes it.
+# After --fixed, a parameter's name must be as the command takes it.
 PYTHON_NAME = re.compile(
-    r"jaxalt\.\w+|\w+\(\)|\{'|[a-z]+='|\b[a-z]+=[ .,]|\bNaN\b|\b[a-z]+_[a-z]+\b(?!=)"
+    r"jaxalt\.\w+|\w+\(\)|\{'|[a-z]+='|[a-z]+=[ .,]|\bNaN\b|(?<!--fixed )\b[a-z]+_[a-z]+\b"
 )
 
 

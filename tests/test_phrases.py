@@ -62,6 +62,14 @@ def test_advice_with_a_users_name_is_one_argument_of_the_command():
     assert shlex.split(flag) == ["--fixed", "Oven (C)=…"]
 
 
+def test_so_is_a_demonstrations():
+    test = pd.DataFrame({"hours": [1000], "failed": [0], "count": [77], "Oven (C)": [125]})
+    with pytest.raises(jaxalt.DataError) as refusal:
+        jaxalt.demonstrate(test, {"Oven (C)": "arrhenius"})
+    flag = str(refusal.value).split("…} (")[1].split("), or")[0]
+    assert shlex.split(flag) == ["--fixed", "Oven (C)=…"]
+
+
 def calls_of(tree, *names):
     calls = (node for node in ast.walk(tree) if isinstance(node, ast.Call))
     return [call for call in calls if getattr(call.func, "id", None) in names]

@@ -67,7 +67,7 @@ def test_it_has_the_three_steps_and_what_repeats_it(pages):
 def test_it_has_no_python_and_says_what_made_it(pages, name):
     text = readable((pages / f"{name}.html").read_text("utf-8"))
     text = re.sub("armature_bars|temp_c", "name", text)  # a file's, and an example's
-    assert not PYTHON_NAME.findall(text)
+    assert not PYTHON_NAME.findall(text) and "_" not in "".join(re.findall(r"--fixed \S+", text))
     assert re.search(
         rf"Made by jaxalt {jaxalt.__version__} from .*, with stresses: \w+ = pow", text
     )
