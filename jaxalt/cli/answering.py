@@ -118,9 +118,9 @@ def _of_fit(
 
 
 def _of_fits(asked: CommandRequest, found: Overview) -> Result:
-    fits, study, reasons = found.fits, study_of(found.fits), found.fits.reasons
+    fits, study, reasons = found.fits, study_of(found.fits), solved_of(found.fits).reasons
     if asked.outputs.output is not None:
-        table = found.table.assign(reason=reasons.reindex(found.table.index))
+        table = found.table.assign(reason=fits.reasons.reindex(found.table.index))
         asked.write(study, table, found.details)
     asked.write_report(fits)
     sections = [Section(description_of(fits).headline(), study.table.notes), *found.sections]

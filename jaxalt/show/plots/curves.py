@@ -17,7 +17,7 @@ from jaxalt.results.fit import Fit
 from jaxalt.results.predictions import Predictions, solved_of, study_of
 from jaxalt.study.situations import on_test, read_situations
 from jaxalt.study.study import Data, Study, distinct
-from jaxalt.study.words import condition_text, place_text
+from jaxalt.study.words import place_text
 from jaxalt.tables.conditions import Conditions
 
 Condition = dict[str, Any]  # a value for each stress, as the user knows it
@@ -31,7 +31,6 @@ class Use(NamedTuple):
     values: Condition  # the stresses that are steady
     where: str  # "at temp_c = 25 °C", or "under the mission"; empty without stresses
     end: float  # of a mission that neither repeats nor holds its last stress
-    label: str = ""  # in a legend
 
     def after(self, words: str) -> str:
         return f"{words} {self.where}".rstrip()
@@ -60,8 +59,7 @@ def read_uses(study: Study, at: Conditions, mission: Data | None) -> list[Use]:
         values = {name: labels[name][number] for name in steady}
         where = place_text(study, {n: labels[n][number] for n in labels}, mission is not None)
         end = np.inf if situations.end is None else situations.end[number]
-        label = where if mission is not None else condition_text(study, values)
-        uses.append(Use(at, mission, values, where, float(end), label))
+        uses.append(Use(at, mission, values, where, float(end)))
     return uses
 
 

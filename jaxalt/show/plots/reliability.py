@@ -89,7 +89,8 @@ def reliability(
     ax.yaxis.set_major_formatter(lambda y, _: words.number(100 * y, 10) if y < 1 + 1e-12 else "")
     entries: list[canvas.Entry] = []
     for k, (use, colour) in enumerate(zip(uses, canvas.colours(len(uses)), strict=True)):
-        label = use.label if len(uses) > 1 else "Estimate"
+        where = words.condition_text(study, use.values) if use.mission is None else use.where
+        label = where if len(uses) > 1 else "Estimate"
         dashes = canvas.DASHES[k % len(canvas.DASHES)]
         (line,) = ax.plot(times, found[k, :, 0], color=colour, linestyle=dashes, label=label)
         if by_quantiles:

@@ -27,10 +27,8 @@ class Reading(NamedTuple):
 
 
 def _flag(option: str, value: object) -> str:
-    if value is False:
-        return f"--{option} ''"
-    is_repeated = isinstance(value, tuple | list) and len(value) > 1
-    return f"--{option}, once for each" if is_repeated else f"--{option}"
+    flag = as_flags(option, False if value is False else None)
+    return f"{flag}, once for each" if isinstance(value, tuple | list) and len(value) > 1 else flag
 
 
 def ignoring(*labels: Hashable) -> Reading:

@@ -57,9 +57,8 @@ def read_cells(
                 column,
                 phrase(
                     "{{}} has no logarithm, so it cannot be fitted on a log scale. If it stands "
-                    "for "
-                    "less than the instrument can tell, write that bound, as in <0.01. Otherwise "
-                    "use {scale=linear}."
+                    "for less than the instrument can tell, write that bound, as in <0.01. "
+                    "Otherwise use {scale=linear}."
                 ),
             )
     if len(written_units := {each.unit for each in found} - {None}) > 1:
